@@ -1,0 +1,39 @@
+cmake_minimum_required(VERSION 3.22)
+project(sojourn VERSION 0.1.0 LANGUAGES C CXX)
+
+option(SOJOURN_TESTS "Build the tests and benchmarks (needs Catch2)" OFF)
+option(SOJOURN_WERROR "Treat compiler warnings as errors" OFF)
+set(SOJOURN_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# Designated initializers leave members at their defaults on purpose.
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  # GCC 12 raises both falsely inside std::string and std::optional.
+  add_compile_options(-Wno-restrict -Wno-maybe-uninitialized)
+endif()
+if(SOJOURN_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(SOJOURN_SANITIZE)
+  add_compile_options(-fsanitize=${SOJOURN_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${SOJOURN_SANITIZE})
+endif()
+
+find_package(fmt CONFIG REQUIRED)
+find_package(nlohmann_json 3.10 CONFIG REQUIRED)
+
+add_subdirectory(lib)
+if(SOJOURN_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,108 @@
+#pragma once
+
+// One sample of cumulative counters: what every source produces and a recording holds.
+
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace sojourn {
+
+/// A running total since any origin; empty where the device does not count it.
+using Count = std::optional<double>;
+
+struct CoreCounters {
+  Count packets;
+  /// Polls that found packets.
+  Count batches;
+  /// Passes over the core's rings that moved packets, and those that moved none.
+  Count rounds;
+  Count idle_rounds;
+  /// The time in those two kinds of pass, polling and stalls included.
+  Count busy_seconds;
+  Count idle_seconds;
+  Count upcalls;
+  /// The part of `busy_seconds` spent in upcalls.
+  Count upcall_seconds;
+  /// How often, and for how long, the core was taken away.
+  Count stalls;
+  Count stalled_seconds;
+  /// Any number that changes when the totals start again. A total that falls says so too.
+  Count epoch;
+
+  bool operator==(const CoreCounters&) const = default;
+};
+
+struct QueueCounters {
+  /// The id of the core that polls it.
+  std::string core;
+  Count packets;
+  /// Not a total: the queue's recent share of its core's time, for devices that count no packets
+  /// per queue.
+  std::optional<double> busy_ratio;
+
+  bool operator==(const QueueCounters&) const = default;
+};
+
+struct PortCounters {
+  std::optional<int> ring;
+  /// Packets taken from the rings, and those that found one full.
+  Count packets;
+  Count drops;
+  std::vector<QueueCounters> queues;
+
+  bool operator==(const PortCounters&) const = default;
+};
+
+/// A switch with `cores` is a polling one.
+struct SwitchCounters {
+  /// Accepted first arrivals, without returns from the controller.
+  Count packets;
+  Count misses;
+  Count drops;
+  /// Covers all visits, returns included.
+  Count busy_seconds;
+  /// The sum of each visit's squared service time.
+  Count busy_seconds_squared;
+  Count epoch;
+  std::optional<std::string> controller;
+  /// The most packets that one poll takes.
+  std::optional<int> batch;
+  std::optional<std::map<std::string, CoreCounters>> cores;
+  std::map<std::string, PortCounters> ports;
+
+  bool operator==(const SwitchCounters&) const = default;
+};
+
+struct ControllerCounters {
+  /// Requests served.
+  Count requests;
+  Count busy_seconds;
+  Count busy_seconds_squared;
+  /// The sum of each request's waiting and service.
+  Count latency_seconds;
+  Count epoch;
+  std::optional<int> workers;
+
+  bool operator==(const ControllerCounters&) const = default;
+};
+
+struct Counters {
+  /// Unix seconds.
+  double time = 0;
+  std::map<std::string, SwitchCounters> switches;
+  std::map<std::string, ControllerCounters> controllers;
+
+  bool operator==(const Counters&) const = default;
+};
+
+/// Reads one JSON sample. `now` stands in for a missing `time`; without it that is an error.
+/// Throws InputError, naming the field.
+Counters parse_counters(std::string_view json, std::optional<double> now = std::nullopt);
+
+/// One line of JSON, without the line end.
+std::string to_json(const Counters& counters);
+
+}  // namespace sojourn
