@@ -33,6 +33,7 @@ find_package(fmt CONFIG REQUIRED)
 find_package(nlohmann_json 3.10 CONFIG REQUIRED)
 
 add_subdirectory(lib)
+add_subdirectory(daemon)
 if(SOJOURN_TESTS)
   enable_testing()
   add_subdirectory(tests)

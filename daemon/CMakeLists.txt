@@ -1,0 +1,2 @@
+add_executable(sojourn main.cpp)
+target_link_libraries(sojourn PRIVATE libsojourn)

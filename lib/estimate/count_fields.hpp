@@ -1,0 +1,64 @@
+#pragma once
+
+// The running totals of each part of a sample, for code that treats them all alike.
+
+#include <array>
+#include <string_view>
+
+#include "sojourn/counters.hpp"
+
+namespace sojourn {
+
+template <class Part>
+struct CountField {
+  std::string_view name;
+  Count Part::* member;
+};
+
+template <class Part>
+inline constexpr std::array<CountField<Part>, 0> count_fields{};
+
+template <>
+inline constexpr auto count_fields<CoreCounters> = std::to_array<CountField<CoreCounters>>({
+    {"packets", &CoreCounters::packets},
+    {"batches", &CoreCounters::batches},
+    {"rounds", &CoreCounters::rounds},
+    {"idle_rounds", &CoreCounters::idle_rounds},
+    {"busy_seconds", &CoreCounters::busy_seconds},
+    {"idle_seconds", &CoreCounters::idle_seconds},
+    {"upcalls", &CoreCounters::upcalls},
+    {"upcall_seconds", &CoreCounters::upcall_seconds},
+    {"stalls", &CoreCounters::stalls},
+    {"stalled_seconds", &CoreCounters::stalled_seconds},
+});
+
+template <>
+inline constexpr auto count_fields<QueueCounters> = std::to_array<CountField<QueueCounters>>({
+    {"packets", &QueueCounters::packets},
+});
+
+template <>
+inline constexpr auto count_fields<PortCounters> = std::to_array<CountField<PortCounters>>({
+    {"packets", &PortCounters::packets},
+    {"drops", &PortCounters::drops},
+});
+
+template <>
+inline constexpr auto count_fields<SwitchCounters> = std::to_array<CountField<SwitchCounters>>({
+    {"packets", &SwitchCounters::packets},
+    {"misses", &SwitchCounters::misses},
+    {"drops", &SwitchCounters::drops},
+    {"busy_seconds", &SwitchCounters::busy_seconds},
+    {"busy_seconds_squared", &SwitchCounters::busy_seconds_squared},
+});
+
+template <>
+inline constexpr auto count_fields<ControllerCounters> =
+    std::to_array<CountField<ControllerCounters>>({
+        {"requests", &ControllerCounters::requests},
+        {"busy_seconds", &ControllerCounters::busy_seconds},
+        {"busy_seconds_squared", &ControllerCounters::busy_seconds_squared},
+        {"latency_seconds", &ControllerCounters::latency_seconds},
+    });
+
+}  // namespace sojourn

@@ -1,0 +1,66 @@
+#include <nlohmann/json.hpp>
+
+#include "io/tree.hpp"
+#include "sojourn/error.hpp"
+
+namespace sojourn::document {
+namespace {
+
+using Json = nlohmann::json;
+
+/// Takes events, so that depth and duplicate keys are refused before a tree exists.
+struct Handler {
+  TreeBuilder tree{""};
+
+  bool scalar(std::string text, std::optional<double> number = std::nullopt) {
+    tree.add({.kind = Node::Kind::scalar, .text = std::move(text), .number = number});
+    return true;
+  }
+  bool open(Node::Kind kind) {
+    tree.open(kind, 0);
+    return true;
+  }
+  bool close() {
+    tree.close();
+    return true;
+  }
+
+  bool null() {
+    tree.add({});
+    return true;
+  }
+  bool boolean(bool value) { return scalar(value ? "true" : "false"); }
+  bool number_integer(Json::number_integer_t value) {
+    return scalar(std::to_string(value), static_cast<double>(value));
+  }
+  bool number_unsigned(Json::number_unsigned_t value) {
+    return scalar(std::to_string(value), static_cast<double>(value));
+  }
+  bool number_float(double value, const std::string& text) { return scalar(text, value); }
+  bool string(std::string& text) { return scalar(std::move(text)); }
+  bool key(std::string& text) { return scalar(std::move(text)); }
+  static bool binary(Json::binary_t& /*bytes*/) { return false; }
+  bool start_object(std::size_t /*size*/) { return open(Node::Kind::map); }
+  bool start_array(std::size_t /*size*/) { return open(Node::Kind::list); }
+  bool end_object() { return close(); }
+  bool end_array() { return close(); }
+  bool parse_error(std::size_t position, const std::string& /*token*/,
+                   const Json::exception& error) const {
+    // Its text begins with an exception id and a position of its own.
+    std::string_view cause = error.what();
+    const std::size_t colon = cause.find(": ");
+    cause.remove_prefix((colon == std::string_view::npos ? cause.find("] ") : colon) + 2);
+    tree.fail(0, "not valid JSON at byte " + std::to_string(position) + ": " +
+                     printable(cause.substr(0, 200)));
+  }
+};
+
+}  // namespace
+
+Node parse_json(std::string_view text) {
+  Handler handler;
+  Json::sax_parse(text, &handler);
+  return handler.tree.take();
+}
+
+}  // namespace sojourn::document
