@@ -1,0 +1,244 @@
+#include "sim/polling_core.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sojourn::sim {
+namespace {
+
+constexpr std::size_t kLatencyBlock = 128;
+
+/// Keeps a count of skipped visits exact in a double.
+constexpr double kLongestSkip = 0x1p52;
+
+/// A draw from the diffusion limit of a ring's content: an exponential cut off at both ends.
+std::size_t likely_content(double load, int slots, double burst, Random& random) {
+  if (load < 0.99) return 0;
+  const double slope = slots * (load - 1) / (load * burst);
+  const double u = random.uniform();
+  const double steep = std::max(std::abs(slope), 1e-6);
+  const double depth = -std::log1p(u * std::expm1(-steep)) / steep;
+  return static_cast<std::size_t>(std::round(slots * (slope > 0 ? 1 - depth : depth)));
+}
+
+}  // namespace
+
+PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad& load,
+                         bool count_rounds, std::uint64_t seed, Tally& tally)
+    : random_(seed),
+      upcall_gap_(layout.plane_of(layout.cores[index]).upcall.share),
+      miss_gap_(layout.devices[layout.cores[index].device].description.miss),
+      before_upcall_(upcall_gap_.draw(random_)),
+      before_miss_(miss_gap_.draw(random_)),
+      stall_length_({.time = 0}),
+      count_rounds_(count_rounds),
+      tally_(&tally),
+      counts_(&tally.cores[index]) {
+  const CoreLayout& core = layout.cores[index];
+  const PollingSwitch& plane = layout.plane_of(core);
+  const double speed = core.core.speed;
+  batch_ = plane.batch;
+  batch_time_ = plane.batch_time / speed;
+  // A poll of less than a femtosecond would be lost in the rounding of the clock.
+  poll_time_ = plane.poll_time / speed < 1e-15 ? 0 : plane.poll_time / speed;
+  upcall_time_ = plane.upcall.time / speed;
+  stall_length_ = Sampler({plane.stalls.time, plane.stalls.scv});
+  stall_gap_ = 1 / plane.stalls.rate;
+  if (plane.stalls.time > 0 && std::isfinite(stall_gap_)) {
+    next_stall_ = stall_gap_ * random_.exponential();
+  }
+  lanes_.reserve(core.rings.size());
+  for (const Ring& ring : core.rings) {
+    const RingLoad& offered = load.rings[lanes_.size()];
+    RingQueue queue(ring, plane.burst, random_);
+    queue.fill(likely_content(offered.load, ring.slots, plane.burst, random_), 1 / offered.served);
+    ready_.push_back(queue.ready());
+    const std::size_t room = kLatencyBlock + std::min(batch_, ring.slots) + RingQueue::kStride;
+    lanes_.push_back({std::move(queue), Sampler({ring.service.time / speed, ring.service.scv}),
+                      layout.devices[core.device].first_stream + ring.port,
+                      std::vector<double>(room)});
+  }
+}
+
+void PollingCore::run(double until) {
+  while (now_ < until && misses_.empty()) {
+    if (lanes_.empty() || ready_[position_] > now_) {
+      skip_idle(until);
+      continue;
+    }
+    Lane& lane = lanes_[position_];
+    if (now_ >= lane.queue.calm_until()) lane.queue.settle(now_, random_);
+    visit(lane);
+    ready_[position_] = lane.queue.ready();
+    round_busy_ = true;
+    poll(1);
+  }
+}
+
+void PollingCore::skip_idle(double until) {
+  const std::size_t count = lanes_.size();
+  const double limit = std::min(until, next_stall_);
+  double earliest = kInfinity;
+  for (const double ready : ready_) earliest = std::min(earliest, ready);
+  if (earliest <= now_) {
+    poll(1);
+  } else if (poll_time_ == 0 || count == 0) {
+    if (count_rounds_ && round_busy_) close_round();
+    now_ = std::min(earliest, limit);
+    spend(0);
+    if (count_rounds_) close_round();
+  } else {
+    const double target = std::min(earliest, limit);
+    const double visits = std::min((target - now_) / poll_time_, kLongestSkip);
+    poll(static_cast<std::int64_t>(visits) + 1);
+    if (visits < kLongestSkip) now_ = std::max(now_, target);
+  }
+}
+
+void PollingCore::visit(Lane& lane) {
+  const int taken = lane.queue.present(now_, batch_);
+  if (taken > std::min(before_upcall_, before_miss_) || lane.queue.holds_returns()) {
+    visit_eventful(lane);
+    return;
+  }
+  before_upcall_ -= taken;
+  before_miss_ -= taken;
+  const double start = now_;
+  const double work = batch_time_ + lane.service.sum(taken, random_);
+  spend(work);
+
+  const double* born = lane.queue.front();
+  double* latency = &lane.latencies[lane.pending];
+  const double end = now_;
+  int i = 0;
+  do {
+    for (int j = 0; j < RingQueue::kStride; ++j) latency[i + j] = end - born[i + j];
+    i += RingQueue::kStride;
+  } while (i < taken);
+  lane.queue.pop(taken);
+  lane.pending += taken;
+  lane.pending_service += taken * (end - start);
+  counts_->work += work;
+  ++counts_->batches;
+  if (lane.pending >= kLatencyBlock) flush(lane);
+}
+
+/// A visit with an upcall, a miss or a return in it.
+void PollingCore::visit_eventful(Lane& lane) {
+  returns_.clear();
+  lane.queue.pop_returns(batch_, returns_);
+  const int returned = static_cast<int>(returns_.size());
+  const int firsts = lane.queue.present(now_, batch_ - returned);
+  const double start = now_;
+  double work = batch_time_ + lane.service.sum(firsts + returned, random_);
+  for (; before_upcall_ < firsts; before_upcall_ += 1 + upcall_gap_.draw(random_)) {
+    work += upcall_time_;
+    ++counts_->upcalls;
+  }
+  before_upcall_ -= firsts;
+  spend(work);
+
+  RingTally& ring = counts_->rings[position_];
+  const double* born = lane.queue.front();
+  for (int i = 0; i < firsts; ++i) {
+    if (before_miss_-- > 0) {
+      lane.latencies[lane.pending++] = now_ - born[i];
+      lane.pending_service += now_ - start;
+    } else {
+      before_miss_ = miss_gap_.draw(random_);
+      misses_.push_back({position_, lane.stream, born[i]});
+      ring.waiting += start - born[i];
+    }
+  }
+  lane.queue.pop(firsts);
+  missed_at_ = now_;
+
+  StreamTally& stream = tally_->streams[lane.stream];
+  for (const Return& packet : returns_) {
+    if (packet.born > -kInfinity) stream.latency.add(now_ - packet.born);
+    ring.waiting += start - packet.time;
+  }
+  const auto missed = static_cast<double>(misses_.size());
+  stream.delivered += returned;
+  ring.packets += missed;
+  ring.in_service += (missed + returned) * (now_ - start);
+  counts_->served += missed + returned;
+  counts_->work += work;
+  ++counts_->batches;
+  if (lane.pending >= kLatencyBlock) flush(lane);
+}
+
+void PollingCore::spend(double seconds) {
+  now_ += seconds;
+  if (now_ >= next_stall_) take_stalls();
+}
+
+void PollingCore::take_stalls() {
+  do {
+    const double length = stall_length_.draw(random_);
+    now_ += length;
+    next_stall_ += length + stall_gap_ * random_.exponential();
+    ++counts_->stalls;
+    counts_->stalled += length;
+  } while (now_ >= next_stall_);
+}
+
+/// Pays the poll time of `visits` visits and moves on by as many rings.
+void PollingCore::poll(std::int64_t visits) {
+  const auto count = static_cast<std::int64_t>(lanes_.size());
+  const auto to_round_end = count - static_cast<std::int64_t>(position_);
+  if (visits < to_round_end) {
+    spend(static_cast<double>(visits) * poll_time_);
+    position_ += visits;
+    return;
+  }
+  const std::int64_t beyond = visits - to_round_end;
+  const std::int64_t rounds = beyond < count ? 0 : beyond / count;
+  position_ = beyond - rounds * count;
+  if (!count_rounds_) {
+    spend(static_cast<double>(visits) * poll_time_);
+    return;
+  }
+  spend(static_cast<double>(to_round_end) * poll_time_);
+  close_round();
+  if (rounds > 0) {
+    spend(static_cast<double>(rounds * count) * poll_time_);
+    close_round();
+    counts_->idle_rounds += static_cast<double>(rounds - 1);
+  }
+  spend(static_cast<double>(position_) * poll_time_);
+}
+
+void PollingCore::close_round() {
+  (round_busy_ ? counts_->busy_seconds : counts_->idle_seconds) += now_ - round_start_;
+  ++(round_busy_ ? counts_->rounds : counts_->idle_rounds);
+  round_start_ = now_;
+  round_busy_ = false;
+}
+
+void PollingCore::expect(std::size_t ring, const Return& packet) {
+  lanes_[ring].queue.expect(packet);
+  ready_[ring] = lanes_[ring].queue.ready();
+}
+
+void PollingCore::flush(Lane& lane) {
+  StreamTally& stream = tally_->streams[lane.stream];
+  RingTally& ring = counts_->rings[&lane - lanes_.data()];
+  const double stay = stream.latency.add({lane.latencies.data(), lane.pending});
+  const auto packets = static_cast<double>(std::exchange(lane.pending, 0));
+  const double drops = lane.queue.take_drops();
+  stream.delivered += packets;
+  stream.lost += drops;
+  ring.packets += packets;
+  ring.drops += drops;
+  ring.waiting += std::max(stay - lane.pending_service, 0.0);
+  ring.in_service += std::exchange(lane.pending_service, 0);
+  counts_->served += packets;
+}
+
+void PollingCore::flush() {
+  for (Lane& lane : lanes_) flush(lane);
+  counts_->elapsed += now_ - std::exchange(flushed_at_, now_);
+}
+
+}  // namespace sojourn::sim
