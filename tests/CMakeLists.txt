@@ -13,3 +13,5 @@ if(SOJOURN_SANITIZE)
 else()
   add_test(NAME unit COMMAND unit_tests)
 endif()
+
+add_subdirectory(bench)

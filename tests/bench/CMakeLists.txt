@@ -1,0 +1,8 @@
+# Every *_bench.cpp here registers itself; see bench.hpp.
+file(GLOB sources CONFIGURE_DEPENDS *_bench.cpp)
+add_executable(benchmarks EXCLUDE_FROM_ALL main.cpp ${sources})
+find_package(Eigen3 3.4 CONFIG REQUIRED)
+target_include_directories(benchmarks PRIVATE .. ${PROJECT_SOURCE_DIR}/lib)
+target_compile_definitions(benchmarks PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(benchmarks PRIVATE
+  libsojourn Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json)
