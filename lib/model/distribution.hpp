@@ -32,6 +32,9 @@ class Distribution {
   /// The distribution of `factor` times the value.
   Distribution scaled(double factor) const;
 
+  /// Nearly the same in few parts, with the same mean and variance. Sums multiply their parts.
+  Distribution condensed() const;
+
   /// The sum of two independent values. Each pair of parts keeps three moments.
   friend Distribution sum(const Distribution& first, const Distribution& second);
 
