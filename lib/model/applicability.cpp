@@ -10,7 +10,8 @@ namespace sojourn {
 namespace {
 
 [[noreturn]] void refuse(const std::string& key, Method method, std::string_view limit) {
-  throw InputError(key, fmt::format("method {} {}; auto has no such limit", name_of(method), limit));
+  throw InputError(key,
+                   fmt::format("method {} {}; auto has no such limit", name_of(method), limit));
 }
 
 std::string_view kind_described_by(Method method) {
@@ -50,7 +51,8 @@ void check_applicable(const Network& network) {
   }
   if (method == Method::vacation) return;
   for (const auto& [name, controller] : network.controllers) {
-    if (controller.workers > 1) refuse("controllers." + name + ".workers", method, "allows one worker");
+    if (controller.workers > 1)
+      refuse("controllers." + name + ".workers", method, "allows one worker");
   }
   if (method == Method::qbd) check_chains(network);
 }

@@ -56,9 +56,11 @@ Distribution Distribution::condensed() const {
   for (const Part& part : parts_) {
     if (std::isinf(part.shift)) continue;
     const double deviation = std::sqrt(part.variance());
-    const double step = kSteps / 2.0 + kStepsPerOctave * std::log2((part.mean() + deviation) / unit);
+    const double step =
+        kSteps / 2.0 + kStepsPerOctave * std::log2((part.mean() + deviation) / unit);
     bins[static_cast<int>(std::clamp(step, 0.0, kSteps - 1.0))][2 * deviation > part.mean() ? 1 : 0]
-        .add(part.weight, part.mean(), part.variance(), 2 * part.variance() * part.scale, part.shift);
+        .add(part.weight, part.mean(), part.variance(), 2 * part.variance() * part.scale,
+             part.shift);
   }
   for (const auto& step : bins) {
     for (const Bin& bin : step) {

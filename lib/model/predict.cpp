@@ -29,7 +29,8 @@ struct Upstream {
 
 /// Makes the bottleneck a whole path.
 void place(SwitchReport& report, const std::string& name) {
-  report.bottleneck = "switches." + name + (report.bottleneck.empty() ? "" : "." + report.bottleneck);
+  report.bottleneck =
+      "switches." + name + (report.bottleneck.empty() ? "" : "." + report.bottleneck);
 }
 
 void fold_in(SwitchReport& report, double arrivals, const Upstream& controller) {

@@ -33,7 +33,8 @@ Range BirthDeath::reach(double tolerance) const {
     likeliest = steady_from && likeliest >= *steady_from ? most : likeliest + 1;
   }
   Range range{likeliest, likeliest};
-  for (double odds = 1; odds > tolerance && range.high < most;) odds *= arrivals / rate(++range.high);
+  for (double odds = 1; odds > tolerance && range.high < most;)
+    odds *= arrivals / rate(++range.high);
   for (double odds = 1; odds > tolerance && range.low > 0;) odds *= rate(range.low--) / arrivals;
   return range;
 }
@@ -44,7 +45,8 @@ Stage BirthDeath::solve() const {
   if (geometric_tail) head.limit = steady_from;
   const auto [low, high] = head.reach(1e-140);
   std::vector<double> odds{1};
-  for (int count = low + 1; count <= high; ++count) odds.push_back(odds.back() * arrivals / rate(count));
+  for (int count = low + 1; count <= high; ++count)
+    odds.push_back(odds.back() * arrivals / rate(count));
   const double peak = std::ranges::max(odds);
 
   Stage stage;

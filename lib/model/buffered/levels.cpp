@@ -37,7 +37,7 @@ MatrixXd sojourn_times(MatrixXd rates, VectorXd leaving) {
   // Gauss-Jordan in place. A pivot is the sum of what leads out, never a difference.
   for (Eigen::Index k = 0; k < size; ++k) {
     const double time = 1 / (leaving[k] + rates.row(k).tail(size - k - 1).sum());
-    column = time * rates.col(k);
+    column.head(size) = time * rates.col(k);
     column[k] = time;
     for (Eigen::Index j = 0; j < size; ++j) {
       const double rate = std::exchange(rates(k, j), 0);
@@ -65,7 +65,8 @@ class Censor {
       flows_.setZero(gates_, level_.states);
     } else {
       stretch.climb.setZero(gates_, gates_);
-      for (const auto& [from, to, rate] : level_.up) stretch.climb.row(from) += rate * times_.row(to);
+      for (const auto& [from, to, rate] : level_.up)
+        stretch.climb.row(from) += rate * times_.row(to);
       flows_.setZero(gates_, level_.states);
       const Eigen::Index reached = std::min(exits_.cols(), flows_.cols());
       flows_.leftCols(reached).noalias() = stretch.climb * exits_.leftCols(reached);
@@ -200,7 +201,8 @@ Sums sum_unbounded(const Stretch& stretch, const RowVectorXd& gates, double scal
 }
 
 /// Climbs through a stretch, leaving in `gates` and `scale` those of the level above it.
-void sum_bounded(const Stretch& stretch, RowVectorXd& gates, double& scale, std::vector<Sums>& all) {
+void sum_bounded(const Stretch& stretch, RowVectorXd& gates, double& scale,
+                 std::vector<Sums>& all) {
   const int length = (stretch.highest - stretch.lowest) / kSlabsPerStretch + 1;
   for (int level = stretch.lowest; level <= stretch.highest; ++level) {
     const int height = (level - stretch.lowest) % length;
@@ -210,7 +212,8 @@ void sum_bounded(const Stretch& stretch, RowVectorXd& gates, double& scale, std:
       sums.powers *= std::exp(sums.scale - scale);
       sums.scale = scale;
     }
-    sums.powers += std::exp(scale - sums.scale) * Eigen::Vector3d(1, height, height * height) * gates;
+    sums.powers +=
+        std::exp(scale - sums.scale) * Eigen::Vector3d(1, height, height * height) * gates;
     if (stretch.climb.size() == 0) return;
     gates *= stretch.climb;
     if (const double total = gates.sum(); total > std::numeric_limits<double>::min()) {
@@ -233,11 +236,11 @@ std::vector<Slab> normalize(const std::vector<Sums>& all) {
     if (moments[0] * factor == 0) continue;
     total += moments[0] * factor;
     const double height = moments[1] / moments[0];
-    Slab& slab = slabs.emplace_back(Slab{
-        .level = sums.level,
-        .mass = std::vector<double>(spread.rows() + spread.cols()),
-        .mean = sums.level + height,
-        .variance = std::max(moments[2] / moments[0] - height * height, 0.0)});
+    Slab& slab = slabs.emplace_back(
+        Slab{.level = sums.level,
+             .mass = std::vector<double>(spread.rows() + spread.cols()),
+             .mean = sums.level + height,
+             .variance = std::max(moments[2] / moments[0] - height * height, 0.0)});
     Eigen::Map<RowVectorXd> mass(slab.mass.data(), spread.rows() + spread.cols());
     mass.head(spread.rows()) = (factor * sums.powers.row(0)).cwiseMax(0);
     mass.tail(spread.cols()) = mass.head(spread.rows()) * spread;

@@ -54,14 +54,16 @@ class Tally {
     measures.asic.content += mass * state.asic;
     measures.data.content += mass * data.mean;
     measures.control.content += mass * state.control;
-    if (!chain_.open_answers) measures.controller.content += mass * (outstanding.mean - state.control);
+    if (!chain_.open_answers)
+      measures.controller.content += mass * (outstanding.mean - state.control);
     measures.held += mass * std::min<double>(outstanding.mean, chain_.held_buffer.value_or(0));
     if (state.data > 0 || state.control > 0) measures.busy += mass;
 
     if (data.mean == window_.data.low) measures.data.low_edge += mass;
     if (data.mean == window_.data.high) measures.data.high_edge += mass;
     if (state.control == window_.control) measures.control.high_edge += mass;
-    if (outstanding.mean - state.control == window_.requests.low) measures.controller.low_edge += mass;
+    if (outstanding.mean - state.control == window_.requests.low)
+      measures.controller.low_edge += mass;
     if (outstanding.mean == window_.requests.high) measures.controller.high_edge += mass;
   }
 

@@ -17,7 +17,8 @@ double time_in(const Stage& stage, double lone) {
 }
 
 /// The time in a stage with `servers`: a service, after a departure for each packet ahead that has
-/// no server of its own to spare. Preemption stretches these alike, so the whole is scaled to `mean`.
+/// no server of its own to spare. Preemption stretches these alike, so the whole is scaled to
+/// `mean`.
 Distribution passage(const Stage& stage, double mean, int servers = 1) {
   if (std::isinf(mean)) return Distribution::unbounded();
   Distribution time;
@@ -77,7 +78,8 @@ Distribution latency_distribution(const Switch& device, const Solution& solution
   missed = sum(missed, controller_delay ? *controller_delay : controller_passage(solution));
   // Requests that a saturated controller has yet to answer are not lost.
   const double answered = measures.control.admitted + measures.control.lost;
-  const double backlogged = std::isinf(missed.mean()) && answered > 0 ? solution.requests() / answered : 1;
+  const double backlogged =
+      std::isinf(missed.mean()) && answered > 0 ? solution.requests() / answered : 1;
   latency.add(std::max(misses * backlogged, std::numeric_limits<double>::min()),
               sum(missed.condensed(), time(measures.control)).condensed());
   return latency;
@@ -99,7 +101,8 @@ double occupancy(const Solution& solution) {
 void add_capacity(SwitchReport& report, const Switch& device, const Solution& solution) {
   const Chain& chain = solution.chain;
   const bool again = solution.method == Method::qbd && chain.shared();
-  const double passes = again ? 1 / (1 - device.miss) : (chain.asic_buffer > 0 ? device.miss : 1) + device.miss;
+  const double passes =
+      again ? 1 / (1 - device.miss) : (chain.asic_buffer > 0 ? device.miss : 1) + device.miss;
   report.capacity = chain.rate / passes;
   if (chain.asic_buffer > 0 && chain.asic_rate < *report.capacity) {
     report.capacity = chain.asic_rate;
@@ -135,7 +138,8 @@ ControllerReport report_dedicated(const Controller& controller, const Solution& 
                           .utilization = std::clamp(services / capacity, 0.0, 1.0),
                           .capacity = capacity,
                           .stable = std::isfinite(measures.controller.content)};
-  if (solution.method != Method::qbd) report.latency_p99 = controller_passage(solution).quantile(0.99);
+  if (solution.method != Method::qbd)
+    report.latency_p99 = controller_passage(solution).quantile(0.99);
   return report;
 }
 
@@ -170,11 +174,10 @@ SwitchReport report_switch(const Switch& device, const Solution& solution,
   report.utilization = std::min(real * measures.busy, 1.0);
   report.requests = real * solution.requests();
   report.rule_install =
-      chain.shared()
-          ? time_in({.admitted = measures.data.admitted + measures.control.admitted,
-                     .content = measures.data.content},
-                    1 / chain.rate)
-          : time_in(measures.control, 1 / chain.rate);
+      chain.shared() ? time_in({.admitted = measures.data.admitted + measures.control.admitted,
+                                .content = measures.data.content},
+                               1 / chain.rate)
+                     : time_in(measures.control, 1 / chain.rate);
   add_capacity(report, device, solution);
   add_notes(report, solution);
   return report;

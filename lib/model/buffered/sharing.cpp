@@ -58,7 +58,8 @@ Answering answering_for(const Controller& controller, const Crowd& crowd, double
 
 /// What held buffers do to the requests, against the controller's spare capacity. The requests
 /// that they turn away are those that would have waited longest, so they weigh by the buffer.
-double distortion(const SharedController& shared, const Controller& controller, const Crowd& crowd) {
+double distortion(const SharedController& shared, const Controller& controller,
+                  const Crowd& crowd) {
   double requests = 0;
   for (const auto& [name, solution] : shared.solutions) {
     const Measures& measures = solution.state.measures;
@@ -128,7 +129,8 @@ SharedController solve_shared(const Network& group, const Questions& questions) 
       convergence.status = Convergence::Status::converged;
       break;
     }
-    if (convergence.iterations > 3 && distortion(shared, controller, crowd) > 10 * kMostDistortion) break;
+    if (convergence.iterations > 3 && distortion(shared, controller, crowd) > 10 * kMostDistortion)
+      break;
   }
   for (auto& [name, solution] : shared.solutions) {
     Convergence& own = solution.state.measures.convergence;

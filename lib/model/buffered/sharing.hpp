@@ -3,9 +3,9 @@
 // Buffered switches on a controller that their chains cannot hold: one that others ask too, or
 // whose service is not exponential.
 //
-// Each switch sees it as a server whose rate depends on the number of its own requests there, fitted
-// to the mean and variance of that number in the controller's M/G/c queue. That is exact for a
-// single exponential worker and unbounded queues. It takes the requests as an open stream, which
+// Each switch sees it as a server whose rate depends on the number of its own requests there,
+// fitted to the mean and variance of that number in the controller's M/G/c queue. That is exact for
+// a single exponential worker and unbounded queues. It takes the requests as an open stream, which
 // fails where a full held buffer throttles them or makes them dearer; that corner is simulated.
 
 #include <map>

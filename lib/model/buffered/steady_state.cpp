@@ -54,7 +54,8 @@ std::optional<SteadyState> solve_saturated(const Chain& chain, double budget) {
   const double answers = saturated_rate(chain);
   const double arrivals = chain.arrivals * (chain.asic_buffer > 0 ? chain.asic_miss : 1);
   // Answers take at least this share of the processor, even from a control buffer of one.
-  const double left = chain.shared() ? chain.rate : chain.rate * chain.rate / (chain.rate + answers);
+  const double left =
+      chain.shared() ? chain.rate : chain.rate * chain.rate / (chain.rate + answers);
   if (chain.miss * std::min(arrivals + (chain.shared() ? answers : 0), left) < kFull * answers) {
     return std::nullopt;
   }

@@ -63,7 +63,8 @@ Cost cost_of(const Chain& chain, const Window& window) {
   const double irregular = std::min<double>(process.regular_from, levels);
   const double regular = std::min<double>(levels - irregular, kUsualIterations);
   // Beside the dense products, each state has a few sparse updates and its transitions to list.
-  const double per_level = 2 * gates * gates * (states + gates) + 20 * gates * states + 200 * states;
+  const double per_level =
+      2 * gates * gates * (states + gates) + 20 * gates * states + 200 * states;
   const double room = kMostDoubles / ((gates + 2) * states) - irregular;
   if (room < (process.top ? regular : 1)) return {};
   return {(irregular + regular) * per_level, per_level, room};
@@ -115,7 +116,8 @@ bool widen(Window& cut, const Window& window, const Chain& chain, const Measures
   }
   cut.control = std::min(window.control + further(measures.control.high_edge, {0, window.control}),
                          Estimate::most_control(chain));
-  return cut.data != before.data || cut.requests != before.requests || cut.control != before.control;
+  return cut.data != before.data || cut.requests != before.requests ||
+         cut.control != before.control;
 }
 
 /// What was lost at a cut would in truth be lost only at the real limit, down a geometric tail.

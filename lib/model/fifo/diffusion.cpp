@@ -17,7 +17,8 @@ std::vector<double> diffusion_waits(const Routes& routes, const Flows& flows, bo
     if (flows.stations[index].saturated()) continue;
     const Service& service = routes.stations[index].service;
     const double load = flows.stations[index].load;
-    const double spread = (load * std::max(arrival_scv[index], 0.0) + service.scv) / (2 * (1 - load));
+    const double spread =
+        (load * std::max(arrival_scv[index], 0.0) + service.scv) / (2 * (1 - load));
     if (modified || spread == 0) {
       waits[index] = service.time * spread;
     } else {

@@ -96,8 +96,8 @@ Distribution sojourn_distribution(const Wait& wait, const Service& service) {
   if (std::isinf(wait.mean)) return Distribution::unbounded();
   // As in M/M/1, where the sum is exponential again.
   const double mean = wait.mean + service.time;
-  if (service.scv == 1 && std::abs(wait.variance() - wait.mean * (mean + service.time)) <=
-                              1e-9 * mean * mean) {
+  if (service.scv == 1 &&
+      std::abs(wait.variance() - wait.mean * (mean + service.time)) <= 1e-9 * mean * mean) {
     return exponential(mean);
   }
   return sum(wait_distribution(wait), service_distribution(service));

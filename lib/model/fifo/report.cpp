@@ -20,7 +20,10 @@ bool gives_percentiles(Method method) {
 class SwitchReporter {
  public:
   SwitchReporter(const Solution& solution, const Questions& questions)
-      : solution_(solution), routes_(solution.routes), flows_(solution.flows), questions_(questions) {
+      : solution_(solution),
+        routes_(solution.routes),
+        flows_(solution.flows),
+        questions_(questions) {
     std::vector<double> demands;
     std::vector<double> loads;
     for (std::size_t visit = 0; visit < routes_.visits.size(); ++visit) {
@@ -58,7 +61,8 @@ class SwitchReporter {
     report.traffic = traffic(starts, plane.arrivals);
     *report.traffic.arrivals += forwarded;
     *report.traffic.throughput += forwarded * flows_.delivered[routes.transit];
-    report.traffic.backlog = flow.arrivals * (solution_.stations[routes.station].mean + plane.service.time);
+    report.traffic.backlog =
+        flow.arrivals * (solution_.stations[routes.station].mean + plane.service.time);
     report.utilization = std::min(flow.load, 1.0);
     report.stable = std::isfinite(*report.traffic.latency);
     report.requests = requests(device, routes);
@@ -113,7 +117,8 @@ class SwitchReporter {
     const bool stable = *report.stable;
     double load = -1;
     for (const Link& start : starts) {
-      const std::size_t station = routes_.visits[(stable ? busiest_ : most_demanded_)[start.to]].station;
+      const std::size_t station =
+          routes_.visits[(stable ? busiest_ : most_demanded_)[start.to]].station;
       const StationFlow& flow = flows_.stations[station];
       if ((stable ? flow.load : flow.demand) <= load) continue;
       load = stable ? flow.load : flow.demand;
@@ -147,13 +152,16 @@ class SwitchReporter {
     if (trapped) {
       report.notes.emplace_back("Its packets enter a forwarding loop that they never leave.");
     } else if (!*report.stable) {
-      report.notes.emplace_back(fmt::format("The latency is unbounded: {} is overloaded.", report.bottleneck));
+      report.notes.emplace_back(
+          fmt::format("The latency is unbounded: {} is overloaded.", report.bottleneck));
     }
     if (!gives_percentiles(solution_.method)) {
-      report.notes.push_back(fmt::format("Method {} gives no percentiles; auto does.", report.method));
+      report.notes.push_back(
+          fmt::format("Method {} gives no percentiles; auto does.", report.method));
     }
     if (solution_.method == Method::jackson && plane.service.scv != 1) {
-      report.notes.emplace_back("Method jackson takes every service as exponential, whatever its scv.");
+      report.notes.emplace_back(
+          "Method jackson takes every service as exponential, whatever its scv.");
     }
   }
 

@@ -181,7 +181,8 @@ std::map<std::size_t, double> Routing::passes(const std::vector<Link>& starts) c
   for (const auto& [rank, count] : by_rank) {
     passes[order_[rank]] = count;
     if (count < 1e-12) continue;
-    for (const Link& link : visits_[order_[rank]].next) by_rank[rank_[link.to]] += count * link.share;
+    for (const Link& link : visits_[order_[rank]].next)
+      by_rank[rank_[link.to]] += count * link.share;
   }
   return passes;
 }

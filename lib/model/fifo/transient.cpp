@@ -55,9 +55,10 @@ Transient transient(const Service& service, double load, double horizon) {
   const double emptied = (1 - rho) * unfinished * (1 - overtaken) / (unfinished - overtaken);
   const double emptied_on_average = (1 - rho) * eta / theta;
   const double unserved = q(theta).value;
-  return {.bunching = (1 - unserved) / unserved * (1 - theta * emptied / eta) - rho / theta,
-          .echo = service.time * (rho * (1 - service.scv) / 2 + (emptied - emptied_on_average) / eta),
-          .response = std::min(emptied_on_average * (1 - unfinished), 1.0)};
+  return {
+      .bunching = (1 - unserved) / unserved * (1 - theta * emptied / eta) - rho / theta,
+      .echo = service.time * (rho * (1 - service.scv) / 2 + (emptied - emptied_on_average) / eta),
+      .response = std::min(emptied_on_average * (1 - unfinished), 1.0)};
 }
 
 }  // namespace sojourn::fifo
