@@ -108,7 +108,7 @@ class Experiment {
     cut_short_ |= options_.packets && length / count > scales_.clock_limit;
     cap_ = std::min(cap / count, scales_.clock_limit);
     length_ = std::min(length / count, cap_);
-    warm_up_ = std::min(std::max(needed, length_ / 20), cap_ / 2);
+    warm_up_ = std::min(std::max(needed, length_ / 50), cap_ / 2);
     settled_ = warm_up_ >= needed / 2;
     expected_ = warm_up_ + length_;
   }

@@ -1,7 +1,9 @@
 #include "sim/polling_core.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <utility>
 
 namespace sojourn::sim {
 namespace {
@@ -47,12 +49,13 @@ PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad
   if (plane.stalls.time > 0 && std::isfinite(stall_gap_)) {
     next_stall_ = stall_gap_ * random_.exponential();
   }
+  search_ = RingSearch(core.rings.size(), poll_time_);
   lanes_.reserve(core.rings.size());
   for (const Ring& ring : core.rings) {
     const RingLoad& offered = load.rings[lanes_.size()];
     RingQueue queue(ring, plane.burst, random_);
     queue.fill(likely_content(offered.load, ring.slots, plane.burst, random_), 1 / offered.served);
-    ready_.push_back(queue.ready());
+    search_.set_ready(lanes_.size(), queue.ready());
     const std::size_t room = kLatencyBlock + std::min(batch_, ring.slots) + RingQueue::kStride;
     lanes_.push_back({std::move(queue), Sampler({ring.service.time / speed, ring.service.scv}),
                       layout.devices[core.device].first_stream + ring.port,
@@ -62,24 +65,94 @@ PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad
 
 void PollingCore::run(double until) {
   while (now_ < until && misses_.empty()) {
-    if (lanes_.empty() || ready_[position_] > now_) {
+    if (!count_rounds_ && !lanes_.empty()) sprint(std::min(until, next_stall_));
+    if (now_ >= until) break;
+    if (lanes_.empty() || search_.ready(position_) > now_) {
       skip_idle(until);
-      continue;
+    } else {
+      visit(lanes_[position_]);
+      round_busy_ = true;
+      poll(1);
     }
-    Lane& lane = lanes_[position_];
-    if (now_ >= lane.queue.calm_until()) lane.queue.settle(now_, random_);
-    visit(lane);
-    ready_[position_] = lane.queue.ready();
-    round_busy_ = true;
-    poll(1);
   }
+}
+
+/// Nearly all the simulator's time goes here, so the state is in local variables and the only
+/// branches are ones that can be predicted.
+void PollingCore::sprint(double limit) {
+  double now = now_;
+  std::size_t last = (position_ == 0 ? lanes_.size() : position_) - 1;
+  double ready_again = search_.ready(last);
+  const std::int64_t allowed = std::min(before_upcall_, before_miss_);
+  std::int64_t left = allowed;
+  std::int64_t batches = 0;
+  double work = 0;
+  for (;;) {
+    const auto [start, ring] = search_.next(last, ready_again, now);
+    if (start >= limit) break;
+    Lane& lane = lanes_[ring];
+    bool plain = true;
+    if (start >= lane.queue.calm_until()) [[unlikely]] {
+      lane.queue.settle(start, random_);
+      plain = !lane.queue.holds_returns();
+    }
+    // Where packets mostly come alone, predicting that lets the next search start early.
+    const double* born = lane.queue.front();
+    int taken = 1;
+    double following = born[1];
+    if (following <= start) {
+      taken = lane.queue.present(start, batch_);
+      following = born[taken];
+    }
+    // Rounding can bring the core to a ring just ahead of its packet.
+    if (!plain || taken > left || born[0] > start) {
+      now = std::max(now, start);
+      last = (ring == 0 ? lanes_.size() : ring) - 1;
+      search_.set_ready(ring, lane.queue.ready());
+      break;
+    }
+    last = ring;
+    ready_again = std::min(following, lane.queue.first_return());
+    const double length = batch_time_ + lane.service.sum(taken, random_);
+    double end = start + length;
+    now = end + poll_time_;
+    if (now >= next_stall_) [[unlikely]] {
+      end = past_stalls(end);
+      now = past_stalls(end + poll_time_);
+    }
+    lane.deliver(taken, start, end);
+    if (lane.pending >= kLatencyBlock) flush(lane);
+    left -= taken;
+    work += length;
+    ++batches;
+  }
+  now_ = now;
+  position_ = search_.after(last);
+  before_upcall_ -= allowed - left;
+  before_miss_ -= allowed - left;
+  counts_->work += work;
+  counts_->batches += static_cast<double>(batches);
+}
+
+inline void PollingCore::Lane::deliver(int count, double start, double end) {
+  const double* born = queue.front();
+  double* latency = &latencies[pending];
+  int i = 0;
+  do {
+    const std::array<double, RingQueue::kStride> block{end - born[i], end - born[i + 1],
+                                                       end - born[i + 2], end - born[i + 3]};
+    std::ranges::copy(block, latency + i);
+    i += RingQueue::kStride;
+  } while (i < count);
+  queue.pop(count);
+  pending += count;
+  pending_service += count * (end - start);
 }
 
 void PollingCore::skip_idle(double until) {
   const std::size_t count = lanes_.size();
   const double limit = std::min(until, next_stall_);
-  double earliest = kInfinity;
-  for (const double ready : ready_) earliest = std::min(earliest, ready);
+  const double earliest = search_.earliest();
   if (earliest <= now_) {
     poll(1);
   } else if (poll_time_ == 0 || count == 0) {
@@ -96,35 +169,7 @@ void PollingCore::skip_idle(double until) {
 }
 
 void PollingCore::visit(Lane& lane) {
-  const int taken = lane.queue.present(now_, batch_);
-  if (taken > std::min(before_upcall_, before_miss_) || lane.queue.holds_returns()) {
-    visit_eventful(lane);
-    return;
-  }
-  before_upcall_ -= taken;
-  before_miss_ -= taken;
-  const double start = now_;
-  const double work = batch_time_ + lane.service.sum(taken, random_);
-  spend(work);
-
-  const double* born = lane.queue.front();
-  double* latency = &lane.latencies[lane.pending];
-  const double end = now_;
-  int i = 0;
-  do {
-    for (int j = 0; j < RingQueue::kStride; ++j) latency[i + j] = end - born[i + j];
-    i += RingQueue::kStride;
-  } while (i < taken);
-  lane.queue.pop(taken);
-  lane.pending += taken;
-  lane.pending_service += taken * (end - start);
-  counts_->work += work;
-  ++counts_->batches;
-  if (lane.pending >= kLatencyBlock) flush(lane);
-}
-
-/// A visit with an upcall, a miss or a return in it.
-void PollingCore::visit_eventful(Lane& lane) {
+  if (now_ >= lane.queue.calm_until()) lane.queue.settle(now_, random_);
   returns_.clear();
   lane.queue.pop_returns(batch_, returns_);
   const int returned = static_cast<int>(returns_.size());
@@ -151,6 +196,7 @@ void PollingCore::visit_eventful(Lane& lane) {
     }
   }
   lane.queue.pop(firsts);
+  search_.set_ready(position_, lane.queue.ready());
   missed_at_ = now_;
 
   StreamTally& stream = tally_->streams[lane.stream];
@@ -169,18 +215,18 @@ void PollingCore::visit_eventful(Lane& lane) {
 }
 
 void PollingCore::spend(double seconds) {
-  now_ += seconds;
-  if (now_ >= next_stall_) take_stalls();
+  now_ = past_stalls(now_ + seconds);
 }
 
-void PollingCore::take_stalls() {
-  do {
+double PollingCore::past_stalls(double time) {
+  while (time >= next_stall_) {
     const double length = stall_length_.draw(random_);
-    now_ += length;
+    time += length;
     next_stall_ += length + stall_gap_ * random_.exponential();
     ++counts_->stalls;
     counts_->stalled += length;
-  } while (now_ >= next_stall_);
+  }
+  return time;
 }
 
 /// Pays the poll time of `visits` visits and moves on by as many rings.
@@ -218,7 +264,7 @@ void PollingCore::close_round() {
 
 void PollingCore::expect(std::size_t ring, const Return& packet) {
   lanes_[ring].queue.expect(packet);
-  ready_[ring] = lanes_[ring].queue.ready();
+  search_.set_ready(ring, lanes_[ring].queue.ready());
 }
 
 void PollingCore::flush(Lane& lane) {

@@ -11,6 +11,7 @@
 #include "sim/loads.hpp"
 #include "sim/random.hpp"
 #include "sim/ring_queue.hpp"
+#include "sim/ring_search.hpp"
 #include "sim/tally.hpp"
 
 namespace sojourn::sim {
@@ -49,20 +50,25 @@ class PollingCore {
     std::vector<double> latencies;
     std::size_t pending = 0;
     double pending_service = 0;
+
+    /// Takes out the `count` oldest first arrivals, which leave the switch at `end`.
+    void deliver(int count, double start, double end);
   };
 
-  void skip_idle(double until);
+  /// Makes the visits that start before `limit`, up to one with an upcall, a miss or a return.
+  void sprint(double limit);
+  /// Makes any one visit that finds packets.
   void visit(Lane& lane);
-  void visit_eventful(Lane& lane);
+  void skip_idle(double until);
   void spend(double seconds);
-  void take_stalls();
+  /// When something ends that would end at `time` if the core were not taken away.
+  double past_stalls(double time);
   void poll(std::int64_t visits);
   void close_round();
   void flush(Lane& lane);
 
   std::vector<Lane> lanes_;
-  /// Each ring's `ready()`, side by side for the search of an idle core.
-  std::vector<double> ready_;
+  RingSearch search_;
   std::size_t position_ = 0;
   double now_ = 0;
   Random random_;

@@ -40,6 +40,7 @@ class RingQueue {
 
   /// From when on a visit finds a packet.
   double ready() const { return std::min(times_[head_], first_return_); }
+  double first_return() const { return first_return_; }
 
   /// Before this time nothing overflows or returns, and `settle` need not be called.
   double calm_until() const { return calm_until_; }

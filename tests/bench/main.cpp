@@ -59,7 +59,9 @@ bool run_apart(Benchmark benchmark) {
     std::exit(met ? 0 : 1);
   }
   int status = 0;
-  return child > 0 && waitpid(child, &status, 0) == child && status == 0;
+  if (child < 0 || waitpid(child, &status, 0) != child) throw std::runtime_error("cannot fork");
+  if (WIFSIGNALED(status)) fmt::print("  failed: signal {}\n", WTERMSIG(status));
+  return status == 0;
 }
 
 }  // namespace
