@@ -76,6 +76,7 @@ void Engine::schedule_entry(std::uint32_t step, double rate, double now) {
 
 const Route* Engine::choose(const std::vector<Route>& routes) {
   if (routes.empty()) return nullptr;
+  if (routes.front().share == 1) return routes.data();
   double left = random_.uniform();
   for (const Route& route : routes) {
     left -= route.share;
@@ -107,16 +108,11 @@ bool Engine::take_step(Event& event) {
       join(event);
       return false;
     case Action::finish:
-      finish(event, step.place);
-      break;
-    case Action::count_packet:
-      ++tally_.switches[step.place].packets;
-      break;
-    case Action::count_miss:
-      ++tally_.switches[step.place].misses;
+      finish(event, step);
       break;
     case Action::forward:
       if (const Route* link = choose(layout_.devices[step.place].forward)) {
+        ++tally_.switches[link->target].forwarded;
         event.step = link->step;
         return true;
       }
@@ -149,6 +145,18 @@ bool Engine::take_step(Event& event) {
   return true;
 }
 
+double Engine::StationQueue::serve(double now, double service) {
+  if (workers == 1) return free_at[0] = std::max(free_at[0], now) + service;
+  if (free_at.size() < workers && free_at.front() > now) {
+    free_at.push_back(now);
+  } else {
+    std::ranges::pop_heap(free_at, std::greater{});
+  }
+  const double done = free_at.back() = std::max(free_at.back(), now) + service;
+  std::ranges::push_heap(free_at, std::greater{});
+  return done;
+}
+
 std::optional<double> Engine::join(Event& event) {
   const Step& step = layout_.steps[event.step];
   StationQueue& queue = queues_[step.place];
@@ -167,24 +175,20 @@ std::optional<double> Engine::join(Event& event) {
   }
   ++queue.present;
 
-  std::vector<double>& free_at = queue.free_at;
-  if (free_at.size() < queue.workers && (free_at.empty() || free_at.front() > event.time)) {
-    free_at.push_back(event.time);
-  } else {
-    std::ranges::pop_heap(free_at, std::greater{});
-  }
   event.joined = event.time;
-  event.time = free_at.back() = std::max(free_at.back(), event.time) + event.service;
-  std::ranges::push_heap(free_at, std::greater{});
+  event.time = queue.serve(event.time, event.service);
   ++event.step;
   calendar_.push(event);
   return event.time;
 }
 
-void Engine::finish(const Event& event, std::size_t station) {
+void Engine::finish(const Event& event, const Step& step) {
+  const std::size_t station = step.place;
   --queues_[station].present;
   StationTally& counts = tally_.stations[station];
   ++counts.served;
+  counts.first_arrivals += step.first_arrival ? 1 : 0;
+  counts.misses += step.misses ? 1 : 0;
   counts.busy += event.service;
   counts.busy_squared += event.service * event.service;
   counts.stay += event.time - event.joined;

@@ -45,12 +45,15 @@ class Engine {
  private:
   struct StationQueue {
     /// When each worker that has had a packet is free: a heap, the soonest first.
-    std::vector<double> free_at;
+    std::vector<double> free_at{0.0};
     std::size_t workers = 1;
     std::size_t present = 0;
     /// Packets beyond this many are shed.
     std::size_t limit = 0;
     bool saturated = false;
+
+    /// Gives a packet to the worker that is free first, and returns when it is done.
+    double serve(double now, double service);
   };
 
   /// The stream of requests that come from outside the network.
@@ -61,7 +64,7 @@ class Engine {
   bool take_step(Event& event);
   /// Returns the time of departure, unless the packet is shed.
   std::optional<double> join(Event& event);
-  void finish(const Event& event, std::size_t station);
+  void finish(const Event& event, const Step& step);
   void leave(const Event& event);
   const Route* choose(const std::vector<Route>& routes);
   void run_core(std::size_t index);

@@ -16,7 +16,7 @@ namespace {
 // Effort is in packets on a polling core. The first three are for a precision of 1% and scale with
 // its inverse square.
 constexpr double kLeastEffort = 2e6;
-constexpr double kMostEffort = 8e7;
+constexpr double kMostEffort = 6e7;
 constexpr double kWantedRareEvents = 2000;
 /// Limits on the scaled cap: a loose precision still needs its warm-up, and any run must end.
 constexpr double kLowestCap = 1e7;

@@ -61,7 +61,7 @@ class Builder {
   void add_transit(const std::string& name, const FifoSwitch& plane) {
     const std::size_t index = layout_.devices.size();
     const std::uint32_t step = add_visit(add_station({"switches." + name, plane.service}));
-    add_step(Action::count_packet, index);
+    layout_.steps.back().first_arrival = true;
     add_step(Action::forward, index);
     transits_[name] = {.step = step, .target = index};
   }
@@ -147,8 +147,8 @@ class Builder {
     if (share <= 0) return;
     Device& device = layout_.devices[index];
     device.routes.push_back({share, add_visit(device.station), layout_.streams.size() - 1});
-    add_step(Action::count_packet, index);
-    if (missed) add_step(Action::count_miss, index);
+    layout_.steps.back().first_arrival = true;
+    layout_.steps.back().misses = missed;
 
     const Function* function = name.empty() ? nullptr : &domain_.functions.at(name);
     const std::size_t server = name.empty() ? 0 : stations_.at("functions." + name);

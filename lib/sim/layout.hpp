@@ -39,9 +39,7 @@ enum class Action : std::uint8_t {
   /// It joins the station `place`, and is done there.
   join,
   finish,
-  /// The FIFO switch `place` counts it, and sends it on or out.
-  count_packet,
-  count_miss,
+  /// The FIFO switch `place` sends it on or out.
   forward,
   leave,
   vanish,
@@ -60,6 +58,9 @@ struct Step {
   bool held = false;
   /// For `join`.
   Sampler service{{.time = 0, .scv = 0}};
+  /// For `finish` at a FIFO switch: what its counters make of the packet.
+  bool first_arrival = false;
+  bool misses = false;
 };
 
 /// Steps follow one another from `step` until one ends the route.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 
+#include "model/polling/core.hpp"
 #include "sim/histogram.hpp"
 
 namespace sojourn::sim {
@@ -70,8 +71,8 @@ class FluidRound {
     double total = 0;
     for (const Ring& ring : core_.rings) {
       const double taken = std::min(offered(ring) * span, limit(ring));
-      const double trains = offered(ring) * span / plane_.burst;
-      const double found = std::max(-std::expm1(-trains), taken / limit(ring));
+      const double found =
+          polling::nonempty_chance(taken, std::min(plane_.batch, ring.slots), plane_.burst);
       total += plane_.poll_time + found * plane_.batch_time +
                taken * (ring.service.time + plane_.upcall.share * plane_.upcall.time / passes_);
     }

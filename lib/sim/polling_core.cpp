@@ -207,7 +207,6 @@ void PollingCore::visit(Lane& lane) {
   const auto missed = static_cast<double>(misses_.size());
   stream.delivered += returned;
   ring.packets += missed;
-  ring.in_service += (missed + returned) * (now_ - start);
   counts_->served += missed + returned;
   counts_->work += work;
   ++counts_->batches;
@@ -277,8 +276,7 @@ void PollingCore::flush(Lane& lane) {
   stream.lost += drops;
   ring.packets += packets;
   ring.drops += drops;
-  ring.waiting += std::max(stay - lane.pending_service, 0.0);
-  ring.in_service += std::exchange(lane.pending_service, 0);
+  ring.waiting += std::max(stay - std::exchange(lane.pending_service, 0), 0.0);
   counts_->served += packets;
 }
 

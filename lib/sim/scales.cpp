@@ -9,7 +9,7 @@ namespace sojourn::sim {
 namespace {
 
 /// A calendar event costs about this many packets on a polling core.
-constexpr double kEventEffort = 2;
+constexpr double kEventEffort = 2.5;
 
 /// The clock still resolves a thousandth of a service time after this many of them.
 constexpr double kClockRange = 4e12;

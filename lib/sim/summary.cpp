@@ -5,13 +5,11 @@
 
 #include <fmt/core.h>
 
+#include "sim/plane_figures.hpp"
 #include "sim/statistics.hpp"
 
 namespace sojourn::sim {
 namespace {
-
-/// Why a latency cannot be read off the histograms.
-enum class Obstacle { none, unbounded, queue_too_long };
 
 void fill_latency(Traffic& traffic, const std::vector<Histogram>& parts, Obstacle obstacle,
                   const Questions& questions) {
@@ -70,13 +68,10 @@ class Summary {
         busiest_(worst_stations(layout, loads.stations)) {
     std::vector<double> scores;
     for (std::size_t i = 0; i < layout.stations.size(); ++i) {
-      const bool shed = total([&](const Tally& tally) { return tally.stations[i].shed; }) > 0;
-      const Obstacle stable = shed ? Obstacle::queue_too_long : Obstacle::none;
-      obstacles_.push_back(outcome.saturated[i] ? Obstacle::unbounded : stable);
-      scores.push_back(outcome.saturated[i] ? 2 : static_cast<double>(shed));
+      obstacles_.push_back(outcome.obstacle(i));
+      scores.push_back(static_cast<double>(obstacles_.back()));
     }
     blocking_ = worst_stations(layout, scores);
-    seconds_ = total([](const Tally& tally) { return tally.seconds; });
   }
 
   SwitchReport report_switch(std::size_t index) const {
@@ -85,15 +80,15 @@ class Summary {
     report.miss = device.description.miss;
     fill_capacity(report, index);
     report.traffic = traffic(device.first_stream, device.streams, *report.load);
-    report.requests = rate([&](const Tally& tally) { return tally.switches[index].misses; });
+    report.requests =
+        outcome_.rate([&](const Tally& tally) { return tally.switches[index].misses; });
     const bool polling = std::holds_alternative<PollingSwitch>(device.description.plane);
     for (std::size_t i = device.first_stream; i < device.first_stream + device.streams; ++i) {
       const std::string& name = layout_.streams[i].name;
       if (name.empty()) continue;
       (polling ? report.ports : report.functions)[name] = traffic(i, 1, *report.load);
     }
-    std::visit([&](const auto& plane) { this->fill_plane(report, index, plane); },
-               device.description.plane);
+    fill_plane(layout_, loads_, outcome_, index, report);
     add_notes(report, device);
     return report;
   }
@@ -103,7 +98,8 @@ class Summary {
     ControllerReport report{.capacity = station.workers / station.service.time,
                             .stable = !outcome_.saturated[index],
                             .notes = outcome_.notes};
-    report.arrivals = rate([&](const Tally& tally) { return tally.stations[index].offered; });
+    report.arrivals =
+        outcome_.rate([&](const Tally& tally) { return tally.stations[index].offered; });
     std::vector<Histogram> parts;
     for (const Tally& tally : outcome_.tallies) {
       parts.push_back(*report.stable ? tally.stations[index].latency : Histogram());
@@ -113,48 +109,13 @@ class Summary {
     report.latency = requests.latency;
     report.latency_p99 = requests.latency_p99;
     report.confidence = requests.confidence;
-    report.utilization = station_utilization(index, report.confidence);
+    report.utilization = outcome_.station_utilization(index, station.workers, report.confidence);
     explain(report.notes, "The latency", report.latency, loads_.visits[index], index);
     note_precision(report.notes, relative_width(report.latency, report.confidence));
     return report;
   }
 
  private:
-  template <typename Count>
-  double total(Count count) const {
-    double sum = 0;
-    for (const Tally& tally : outcome_.tallies) sum += count(tally);
-    return sum;
-  }
-
-  template <typename Count>
-  double rate(Count count) const {
-    return seconds_ > 0 ? total(count) / seconds_ : 0;
-  }
-
-  template <typename Part>
-  std::optional<Estimate> estimate(Part part) const {
-    std::vector<Fraction> parts;
-    parts.reserve(outcome_.tallies.size());
-    for (const Tally& tally : outcome_.tallies) parts.push_back(part(tally));
-    return ratio(parts);
-  }
-
-  template <typename Part>
-  double utilization(Confidence& confidence, Part part) const {
-    const Estimate busy = estimate(part).value_or(Estimate{});
-    confidence.utilization = busy.within(0, 1);
-    return std::min(busy.value, 1.0);
-  }
-
-  double station_utilization(std::size_t index, Confidence& confidence) const {
-    return utilization(confidence, [&](const Tally& tally) {
-      const double available = tally.seconds * layout_.stations[index].workers;
-      return Fraction{outcome_.saturated[index] ? available : tally.stations[index].busy,
-                      available};
-    });
-  }
-
   /// The station that decides what can be said of these streams' latency.
   std::optional<std::size_t> blocker(std::size_t first, std::size_t count) const {
     std::optional<std::size_t> found;
@@ -180,8 +141,8 @@ class Summary {
         losses[run].numerator += stream.lost;
         losses[run].denominator += stream.delivered + stream.lost + stream.shed;
         ended += stream.delivered + stream.lost + stream.shed;
-        delivered += stream.delivered;
       }
+      delivered += outcome_.rate([&](const Tally& tally) { return tally.streams[i].delivered; });
     }
     const auto station = blocker(first, count);
     fill_latency(result, latencies, station ? obstacles_[*station] : Obstacle::none,
@@ -201,7 +162,7 @@ class Summary {
       upper = std::min(std::max(upper, loss->value + unseen * (1 - loss->value)), 1.0);
     }
     if (station) {
-      result.throughput = seconds_ > 0 ? std::min(delivered / seconds_, *result.arrivals) : 0;
+      result.throughput = std::min(delivered, *result.arrivals);
     } else if (result.loss) {
       result.throughput = *result.arrivals * (1 - *result.loss);
     }
@@ -235,93 +196,6 @@ class Summary {
     } else if (load > 0 && loads_.arrivals[index] > 0) {
       report.capacity = loads_.arrivals[index] / load;
     }
-  }
-
-  void fill_plane(SwitchReport& report, std::size_t index, const PollingSwitch& plane) const {
-    const Device& device = layout_.devices[index];
-    const auto over_cores = [&](double CoreTally::* numerator, double CoreTally::* denominator) {
-      return [&device, numerator, denominator](const Tally& tally) {
-        Fraction sum;
-        for (std::size_t i = device.first_core; i < device.first_core + device.cores; ++i) {
-          sum.numerator += tally.cores[i].*numerator;
-          sum.denominator += tally.cores[i].*denominator;
-        }
-        return sum;
-      };
-    };
-    report.utilization =
-        utilization(report.traffic.confidence, over_cores(&CoreTally::work, &CoreTally::elapsed));
-    if (const auto batch = estimate(over_cores(&CoreTally::served, &CoreTally::batches))) {
-      report.mean_batch = batch->value;
-    }
-    std::vector<Traffic*> ports;
-    ports.reserve(plane.ports.size());
-    for (auto& [name, port] : report.ports) {
-      port.backlog = port.occupancy = 0;
-      ports.push_back(&port);
-    }
-    report.traffic.backlog = report.traffic.occupancy = 0;
-    for (std::size_t i = device.first_core; i < device.first_core + device.cores; ++i) {
-      const CoreLayout& core = layout_.cores[i];
-      Confidence unused;
-      report.cores[core.core.id].utilization = utilization(unused, [&](const Tally& tally) {
-        return Fraction{tally.cores[i].work, tally.cores[i].elapsed};
-      });
-      for (std::size_t j = 0; j < core.rings.size(); ++j) {
-        const double content =
-            estimate([&](const Tally& tally) {
-              return Fraction{tally.cores[i].rings[j].waiting, tally.cores[i].elapsed};
-            })
-                .value_or(Estimate{})
-                .value;
-        for (Traffic* traffic : {ports[core.rings[j].port], &report.traffic}) {
-          *traffic->backlog += content;
-          traffic->occupancy = std::clamp(content / core.rings[j].slots, *traffic->occupancy, 1.0);
-        }
-      }
-    }
-  }
-
-  void fill_plane(SwitchReport& report, std::size_t index, const FifoSwitch& /*plane*/) const {
-    const std::size_t station = layout_.devices[index].station;
-    Traffic& traffic = report.traffic;
-    report.utilization = station_utilization(station, traffic.confidence);
-    traffic.arrivals = traffic.throughput = loads_.arrivals[index];
-    if (std::ranges::find(outcome_.saturated, true) != outcome_.saturated.end()) {
-      const double passed = rate([&](const Tally& tally) { return tally.switches[index].packets; });
-      traffic.throughput = std::min(passed, loads_.arrivals[index]);
-    }
-    if (obstacles_[station] == Obstacle::unbounded) traffic.backlog = kInfinity;
-    if (obstacles_[station] == Obstacle::none) {
-      traffic.backlog = rate([&](const Tally& tally) { return tally.stations[station].stay; });
-    }
-  }
-
-  void fill_plane(SwitchReport& report, std::size_t index, const BufferedSwitch& plane) const {
-    const Buffers& buffers = plane.buffers;
-    Traffic& traffic = report.traffic;
-    report.utilization = utilization(traffic.confidence, [&](const Tally& tally) {
-      return Fraction{tally.switches[index].busy, tally.seconds};
-    });
-    const auto install = estimate([&](const Tally& tally) {
-      const SwitchTally& counts = tally.switches[index];
-      return buffers.shared ? Fraction{counts.area.data, counts.data_served}
-                            : Fraction{counts.area.control, counts.control_served};
-    });
-    if (install) report.rule_install = install->value;
-
-    traffic.backlog = traffic.occupancy = 0;
-    const auto add = [&](double BufferAreas::* area, std::optional<int> size) {
-      if (!size) return;
-      const double content =
-          rate([&](const Tally& tally) { return tally.switches[index].area.*area; });
-      if (area != &BufferAreas::held) *traffic.backlog += content;
-      traffic.occupancy = std::clamp(content / *size, *traffic.occupancy, 1.0);
-    };
-    add(&BufferAreas::data, buffers.shared ? buffers.shared : buffers.data);
-    add(&BufferAreas::control, buffers.control);
-    add(&BufferAreas::held, buffers.held);
-    if (plane.asic) add(&BufferAreas::asic, plane.asic->buffer);
   }
 
   void explain(std::vector<std::string>& notes, const std::string& subject, const Figure& latency,
@@ -374,7 +248,6 @@ class Summary {
   std::vector<std::optional<std::size_t>> busiest_;
   std::vector<std::optional<std::size_t>> blocking_;
   std::vector<Obstacle> obstacles_;
-  double seconds_ = 0;
 };
 
 }  // namespace

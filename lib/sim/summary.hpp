@@ -1,8 +1,8 @@
 #pragma once
 
-#include "sim/experiment.hpp"
 #include "sim/layout.hpp"
 #include "sim/loads.hpp"
+#include "sim/outcome.hpp"
 #include "sojourn/report.hpp"
 #include "sojourn/simulate.hpp"
 

@@ -24,6 +24,9 @@ struct StationTally {
   double open_work = 0;
   double shed = 0;
   double served = 0;
+  /// FIFO switches: those served on their first pass, forwarded ones included, and their misses.
+  double first_arrivals = 0;
+  double misses = 0;
   double busy = 0;
   double busy_squared = 0;
   /// Waiting and service.
@@ -36,9 +39,8 @@ struct RingTally {
   /// First arrivals taken from the ring.
   double packets = 0;
   double drops = 0;
-  /// The time that packets spent in the ring, and in the visits that served them.
+  /// The time that packets spent in the ring.
   double waiting = 0;
-  double in_service = 0;
 };
 
 struct CoreTally {
@@ -68,10 +70,11 @@ struct BufferAreas {
 };
 
 struct SwitchTally {
-  /// FIFO and buffered: first arrivals that were served, forwarded ones included.
-  double packets = 0;
+  /// FIFO switches: packets from others. Their other counts are their station's.
+  double forwarded = 0;
   double misses = 0;
-  /// Buffered only, of its processor.
+  /// The rest is for buffered switches only. First arrivals that were served:
+  double packets = 0;
   double busy = 0;
   double busy_squared = 0;
   double data_served = 0;

@@ -66,13 +66,15 @@ class Adder {
       }
       return;
     }
-    *counters.packets += whole(counts.packets * factor);
     if (std::holds_alternative<FifoSwitch>(device.description.plane)) {
       const StationTally& station = tally_.stations[device.station];
+      *counters.packets += whole(station.first_arrivals * factor);
+      *counters.misses += whole(station.misses * factor);
       *counters.drops += whole(station.shed * factor);
       *counters.busy_seconds += station.busy * factor;
       *counters.busy_seconds_squared += station.busy_squared * factor;
     } else {
+      *counters.packets += whole(counts.packets * factor);
       *counters.drops += whole(tally_.streams[device.first_stream].lost * factor);
       *counters.busy_seconds += counts.busy * factor;
       *counters.busy_seconds_squared += counts.busy_squared * factor;
