@@ -29,7 +29,7 @@ void BufferedPlane::enter(double now) {
   if (!plane_->asic) {
     admit(data_, plane_->buffers.shared.value_or(plane_->buffers.data.value_or(0)), {now}, now);
   } else if (std::ssize(asic_) == plane_->asic->buffer) {
-    ++stream().lost;
+    lose(now, now);
   } else {
     asic_.push_back(now);
     if (asic_.size() > 1) return;
@@ -61,7 +61,7 @@ void BufferedPlane::come_back(const Event& event, bool held) {
 
 void BufferedPlane::admit(std::deque<Packet>& buffer, int size, Packet packet, double now) {
   if (std::ssize(buffer) >= size) {
-    ++stream().lost;
+    lose(packet.born, now);
     if (packet.held) --held_;
     return;
   }
@@ -104,7 +104,7 @@ void BufferedPlane::processor_done(double now) {
 void BufferedPlane::send_to_controller(const Packet& packet, double now) {
   const bool held = held_ < plane_->buffers.held.value_or(0);
   if (!held && plane_->buffers.held && !plane_->encapsulation) {
-    ++stream().lost;
+    lose(packet.born, now);
     return;
   }
   if (held) ++held_;
@@ -118,6 +118,11 @@ void BufferedPlane::send_to_controller(const Packet& packet, double now) {
 void BufferedPlane::deliver(double born, double now) {
   ++stream().delivered;
   if (born > -kInfinity) stream().latency.add(now - born);
+}
+
+void BufferedPlane::lose(double born, double now) {
+  ++stream().lost;
+  if (device_->counts_lost_time && born > -kInfinity) stream().latency.charge(now - born);
 }
 
 }  // namespace sojourn::sim

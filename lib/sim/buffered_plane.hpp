@@ -41,6 +41,7 @@ class BufferedPlane {
   void start_processor(double now);
   void send_to_controller(const Packet& packet, double now);
   void deliver(double born, double now);
+  void lose(double born, double now);
   StreamTally& stream() { return tally_->streams[device_->first_stream]; }
   SwitchTally& counts() { return tally_->switches[index_]; }
 

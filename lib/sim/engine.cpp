@@ -189,6 +189,7 @@ void Engine::finish(const Event& event, const Step& step) {
   ++counts.served;
   counts.first_arrivals += step.first_arrival ? 1 : 0;
   counts.misses += step.misses ? 1 : 0;
+  counts.requests += step.requests;
   counts.busy += event.service;
   counts.busy_squared += event.service * event.service;
   counts.stay += event.time - event.joined;

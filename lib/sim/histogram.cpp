@@ -56,6 +56,7 @@ double Histogram::add(std::span<const double> latencies) {
 
 void Histogram::merge(const Histogram& other) {
   unbounded_ += other.unbounded_;
+  sum_ += other.sum_;
   if (other.count_ == 0) return;
   const std::int64_t from = bin_of(other.least_);
   const std::int64_t to = bin_of(other.most_);
@@ -66,7 +67,6 @@ void Histogram::merge(const Histogram& other) {
   }
   count_ += other.count_;
   late_ += other.late_;
-  sum_ += other.sum_;
   least_ = std::min(least_, other.least_);
   most_ = std::max(most_, other.most_);
 }

@@ -21,6 +21,8 @@ class Histogram {
   void add(double latency) { add({&latency, 1}); }
   /// A packet whose wait grows without end.
   void add_unbounded() { ++unbounded_; }
+  /// Raises the sum alone.
+  void charge(double seconds) { sum_ += seconds; }
   void merge(const Histogram& other);
 
   /// Of the finite latencies.

@@ -98,6 +98,7 @@ class Builder {
     Device& device = layout_.devices[index];
     layout_.streams.push_back({index, "", plane.arrivals});
     device.misses_again = domain_.method == Method::qbd && plane.buffers.shared;
+    device.counts_lost_time = domain_.method == Method::qbd;
     device.entry = add_step(Action::enter_buffered, index);
     add_step(Action::asic_done, index);
     add_step(Action::processor_done, index);
@@ -149,13 +150,16 @@ class Builder {
     device.routes.push_back({share, add_visit(device.station), layout_.streams.size() - 1});
     layout_.steps.back().first_arrival = true;
     layout_.steps.back().misses = missed;
+    const std::size_t first_pass = layout_.steps.size() - 1;
 
     const Function* function = name.empty() ? nullptr : &domain_.functions.at(name);
     const std::size_t server = name.empty() ? 0 : stations_.at("functions." + name);
     const bool under = function != nullptr && function->placement == Placement::under;
     if (missed || under) {
       add_visit(device.controller.value());
-      if (under || (function != nullptr && function->chaining)) {
+      const bool twice = under || (function != nullptr && function->chaining);
+      layout_.steps[first_pass].requests = twice ? 2 : 1;
+      if (twice) {
         add_visit(under ? server : server + 1);
         add_visit(*device.controller);
       }

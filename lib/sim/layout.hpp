@@ -61,6 +61,8 @@ struct Step {
   /// For `finish` at a FIFO switch: what its counters make of the packet.
   bool first_arrival = false;
   bool misses = false;
+  /// How often it is going to visit the controller.
+  int requests = 0;
 };
 
 /// Steps follow one another from `step` until one ends the route.
@@ -93,8 +95,10 @@ struct Device {
   /// Polling and buffered: the way of a miss to the controller, whole or held.
   std::uint32_t whole_request = 0;
   std::uint32_t held_request = 0;
-  /// A packet back from the controller can miss again, as in Singh's chain for a shared buffer.
+  /// Both as in Singh's chains. A packet back from the controller can miss again, and the mean
+  /// latency is content over throughput, which charges lost packets' time to the delivered.
   bool misses_again = false;
+  bool counts_lost_time = false;
 };
 
 struct CoreLayout {

@@ -85,7 +85,7 @@ void fill_fifo(const Device& device, std::size_t index, double offered, const Ou
   };
   Traffic& traffic = report.traffic;
   report.utilization = outcome.station_utilization(station, 1, traffic.confidence);
-  report.requests = per_second(&StationTally::misses);
+  report.requests = per_second(&StationTally::requests);
   if (outcome.obstacle(station) == Obstacle::none)
     traffic.backlog = per_second(&StationTally::stay);
   if (outcome.saturated[station]) traffic.backlog = kInfinity;

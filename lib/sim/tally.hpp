@@ -24,9 +24,10 @@ struct StationTally {
   double open_work = 0;
   double shed = 0;
   double served = 0;
-  /// FIFO switches: those served on their first pass, forwarded ones included, and their misses.
+  /// FIFO switches: those served on their first pass, forwarded ones included, and what they cause.
   double first_arrivals = 0;
   double misses = 0;
+  double requests = 0;
   double busy = 0;
   double busy_squared = 0;
   /// Waiting and service.
