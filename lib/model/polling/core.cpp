@@ -5,6 +5,12 @@
 
 namespace sojourn::polling {
 
+std::vector<Branch> branches_of(double mean, double scv) {
+  if (scv <= 1) return {{1, mean, scv}};
+  const double rare = (1 - std::sqrt((scv - 1) / (scv + 1))) / 2;
+  return {{1 - rare, mean / (2 - 2 * rare)}, {rare, mean / (2 * rare)}};
+}
+
 Convergence worst_of(const Convergence& first, const Convergence& second) {
   return {.status = std::max(first.status, second.status),
           .iterations = std::max(first.iterations, second.iterations),

@@ -18,6 +18,8 @@ struct RingLoad {
   /// The most that a visit takes: the batch, or all slots if those are fewer.
   int limit = 0;
   Service service;
+  /// How many such rings the core has. Only method `auto` merges equal rings.
+  int count = 1;
 
   bool operator==(const RingLoad&) const = default;
 };
@@ -49,6 +51,21 @@ struct CoreSolution {
   double batches = 0;
   Convergence convergence;
 };
+
+/// One gamma of a mixture.
+struct Branch {
+  double weight = 1;
+  double mean = 0;
+  double scv = 1;
+};
+
+/// A time as the network file defines it: a gamma, or above scv 1 two exponentials.
+std::vector<Branch> branches_of(double mean, double scv);
+
+/// The length of a visit that takes all it may, without the poll time.
+inline double full_visit(const CoreLoad& core, const RingLoad& ring) {
+  return core.batch_time + ring.limit * ring.service.time;
+}
 
 /// The worse status and the larger count and residual of the two.
 Convergence worst_of(const Convergence& first, const Convergence& second);

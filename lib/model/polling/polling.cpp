@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "model/polling/automatic.hpp"
 #include "model/polling/vacation.hpp"
 
 namespace sojourn {
@@ -38,8 +39,9 @@ CoreLoad describe_core(const Switch& device, const std::vector<Ring>& rings, dou
   return core;
 }
 
-CoreSolution solve_core(const CoreLoad& core, Method /*method*/) {
-  return polling::solve_vacation(core);
+CoreSolution solve_core(const CoreLoad& core, Method method) {
+  return method == Method::vacation ? polling::solve_vacation(core)
+                                    : polling::solve_automatic(core);
 }
 
 /// A lost packet never reaches the controller, so the returning load depends on the loss.

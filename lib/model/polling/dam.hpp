@@ -1,0 +1,48 @@
+#pragma once
+
+// A finite dam: a store of `room` packets that drains at a constant rate and gets Poisson jumps,
+// losing what does not fit. Its stationary density follows from the crossings of each level, at
+// any load. It is solved on a grid over the first few jumps and continued geometrically from there.
+
+#include <array>
+#include <vector>
+
+#include "model/polling/core.hpp"
+
+namespace sojourn::polling {
+
+struct Dam {
+  /// The sizes of the jumps, in packets.
+  std::vector<Branch> jumps;
+  /// Jumps per second while the store is empty, and while it is not.
+  double empty_rate = 0;
+  double busy_rate = 0;
+  double drain = 0;
+  double room = 0;
+};
+
+/// A share of the probability, with its sums of the level and the squared level.
+struct Stratum {
+  double mass = 0;
+  double first = 0;
+  double second = 0;
+};
+
+struct DamSolution {
+  double empty = 1;
+  /// The positive levels, below and above 60% of the room.
+  std::array<Stratum, 2> strata;
+  /// Jumps and lost packets per second.
+  double jumps = 0;
+  double busy_rate = 0;
+  double overflow = 0;
+  /// The integral of the level over the packets of the jumps, per second.
+  double filling = 0;
+};
+
+DamSolution solve_dam(const Dam& dam);
+
+/// E[X^n; X > x] of one branch for n from 0 to 3.
+std::array<double, 4> upper_moments(const Branch& branch, double x);
+
+}  // namespace sojourn::polling

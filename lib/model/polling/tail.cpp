@@ -1,0 +1,162 @@
+#include "model/polling/tail.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "model/polling/root.hpp"
+
+namespace sojourn::polling {
+namespace {
+
+/// A ring when each second counts with the weight e^tilt.
+struct Tilted {
+  /// The log moment generating function of a packet's time, and its slope, the tilted mean.
+  double exponent = 0;
+  double service = 0;
+  /// The rate of packets, when each counts with the weight e^exponent.
+  double arrivals = 0;
+};
+
+constexpr double impossible = 1e100;
+
+/// A packet's share of a full batch's cost counts as service.
+Tilted tilt_ring(const CoreLoad& core, const RingLoad& ring, double tilt) {
+  const double overhead = core.batch_time / ring.limit;
+  Tilted result{.exponent = tilt * overhead, .service = overhead};
+  const auto [time, scv] = ring.service;
+  if (scv > 1) {
+    double value = 0;
+    double slope = 0;
+    for (const Branch& branch : branches_of(time, scv)) {
+      const double rest = std::max(1 - tilt * branch.mean, 1e-30);
+      value += branch.weight * tilt * branch.mean / rest;
+      slope += branch.weight * branch.mean / (rest * rest);
+    }
+    result.exponent += std::log1p(value);
+    result.service += slope / (1 + value);
+  } else {
+    const double used = std::min(tilt * time * scv, 1 - 1e-15);
+    result.exponent += scv > 0 ? -std::log1p(-used) / scv : tilt * time;
+    result.service += time / (1 - used);
+  }
+  const double weight = std::exp(std::min(result.exponent, 200.0));
+  const double rest = core.burst - (core.burst - 1) * weight;
+  result.arrivals = rest > 0 ? ring.arrivals * weight / (rest * rest) : impossible;
+  return result;
+}
+
+/// The cumulant rate of a ring's trains when each packet counts with the weight 1 + `gain`.
+double train_cumulant(double arrivals, double burst, double gain) {
+  return arrivals * gain / (1 - (burst - 1) * gain);
+}
+
+class Overflow {
+ public:
+  Overflow(const CoreLoad& core, std::size_t index)
+      : core_(core), index_(index), tilted_(core.rings.size()) {}
+
+  /// The decay at which the core's cycle is a fair game under this `tilt`, over the decay at which
+  /// the arrivals are. They agree at the true one.
+  double imbalance(double tilt) {
+    for (std::size_t j = 0; j < tilted_.size(); ++j)
+      tilted_[j] = tilt_ring(core_, core_.rings[j], tilt);
+    const double length = cycle();
+    const double burst = core_.burst;
+    double per_cycle = tilt * fixed_time(length);
+    double left = tilt;
+    for (std::size_t j = 0; j < tilted_.size(); ++j) {
+      const RingLoad& ring = core_.rings[j];
+      if (others(j) == 0) continue;
+      double gain = std::expm1(std::min(tilted_[j].exponent, 200.0));
+      if (tilted_[j].arrivals * length > ring.limit) {
+        // The weight that just fills its batches, from a quadratic.
+        const double boost = std::max(1.0, ring.limit / (length * ring.arrivals));
+        const double root =
+            2 * burst * std::sqrt(boost) / (1 + std::sqrt(1 + 4 * boost * burst * (burst - 1)));
+        gain = std::max(0.0, root * root - 1);
+        per_cycle += others(j) * ring.limit * (tilted_[j].exponent - std::log1p(gain));
+      }
+      left -= others(j) * train_cumulant(ring.arrivals, burst, gain);
+    }
+    const RingLoad& own = core_.rings[index_];
+    decay_ = tilted_[index_].exponent + per_cycle / own.limit;
+    const double fair = left > 0 ? std::log1p(left / (own.arrivals + (burst - 1) * left)) : 0;
+    return (decay_ - fair) / (decay_ + fair);
+  }
+
+  double decay() const { return decay_; }
+
+ private:
+  double others(std::size_t j) const { return core_.rings[j].count - (j == index_ ? 1 : 0); }
+
+  /// The polls, and what batches that are not full cost beyond their packets' shares.
+  double fixed_time(double length) const {
+    double time = 0;
+    for (std::size_t j = 0; j < tilted_.size(); ++j) {
+      const RingLoad& ring = core_.rings[j];
+      const double filled = std::min(1.0, tilted_[j].arrivals * length / ring.limit);
+      const double trains =
+          ring.arrivals * length * std::max(0.0, 1 / core_.burst - 1.0 / ring.limit);
+      const double used = trains * (1 + trains / 2);
+      time += ring.count * core_.poll_time +
+              others(j) * core_.batch_time * (1 - filled) * used / (1 + used);
+    }
+    return time;
+  }
+
+  /// The tilted cycle, by Newton's method from above. The decay is stationary in it.
+  double cycle() const {
+    double length = 0;
+    for (std::size_t j = 0; j < tilted_.size(); ++j) {
+      length +=
+          core_.rings[j].count * (core_.poll_time + core_.rings[j].limit * tilted_[j].service);
+    }
+    for (int round = 0; round < 20; ++round) {
+      double fixed = fixed_time(length) + core_.rings[index_].limit * tilted_[index_].service;
+      double share = 0;
+      for (std::size_t j = 0; j < tilted_.size(); ++j) {
+        const double limit = core_.rings[j].limit;
+        const bool full = tilted_[j].arrivals * length >= limit;
+        (full ? fixed : share) +=
+            others(j) * tilted_[j].service * (full ? limit : tilted_[j].arrivals);
+      }
+      const double next = fixed / std::max(1 - share, 1e-12);
+      if (next > 0.999 * length) return std::min(next, length);
+      length = next;
+    }
+    return length;
+  }
+
+  const CoreLoad& core_;
+  std::size_t index_;
+  std::vector<Tilted> tilted_;
+  double decay_ = 0;
+};
+
+}  // namespace
+
+double tail_decay(const CoreLoad& core, std::size_t index) {
+  const RingLoad& ring = core.rings[index];
+  Overflow overflow(core, index);
+  const double guess = 0.2 * ring.limit / (core.burst * (full_visit(core, ring) + core.poll_time));
+  const auto imbalance = [&](double log_tilt) {
+    return overflow.imbalance(guess * std::exp(log_tilt));
+  };
+  return rising_root(imbalance, 0, 20, 1e-6) > -20 ? overflow.decay() : 0;
+}
+
+double tail_loss(const CoreLoad& core, std::size_t index, const Backlog& backlog) {
+  const RingLoad& ring = core.rings[index];
+  const double loss = backlog.lost / (backlog.taken + backlog.lost);
+  const double depth = ring.slots - ring.limit;
+  const double trusted = 2;
+  if (backlog.decay * depth <= trusted || backlog.edge_flow <= 0) return loss;
+  const double exact = std::max(tail_decay(core, index), 1e-12);
+  const double knee = std::min(
+      depth, trusted / backlog.decay * std::pow(std::max(1.0, backlog.decay / exact), 0.5));
+  const double exponent = backlog.decay * knee + exact * (depth - knee);
+  return backlog.edge_flow * std::exp(-exponent) / (backlog.taken + backlog.lost);
+}
+
+}  // namespace sojourn::polling
