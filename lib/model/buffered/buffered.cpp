@@ -10,6 +10,8 @@ namespace {
 /// that for auto, which is searched on.
 constexpr double kExactBudget = 4e9;
 constexpr double kUsualBudget = 4e8;
+/// Keeps the probabilities of the controller's states from underflowing.
+constexpr double kRarestMiss = 1e-30;
 
 /// Too little traffic for two packets ever to meet, and enough to measure one.
 double lone_packets(const Chain& chain) {
@@ -21,7 +23,8 @@ double lone_packets(const Chain& chain) {
 /// A shared buffer that told first passes from second ones would need their order as its state.
 /// So any service may miss, with the chance that makes first passes miss in the right share, as
 /// Mahmood does for an unbounded queue.
-SteadyState miss_once(Chain& chain, double miss) {
+SteadyState miss_once(Chain& chain) {
+  const double miss = chain.miss;
   Convergence convergence{.status = Convergence::Status::not_converged};
   SteadyState state;
   double chance = miss / (1 + miss);
@@ -59,9 +62,10 @@ Answering dedicated(const Controller& controller) {
 
 Chain chain_of(const Switch& device, const Answering& answering) {
   const auto& plane = std::get<BufferedSwitch>(device.plane);
+  const double miss = device.miss > 0 ? std::max(device.miss, kRarestMiss) : 0;
   Chain chain{.arrivals = plane.arrivals,
               .rate = 1 / plane.service.time,
-              .miss = device.miss,
+              .miss = miss,
               .data_buffer = plane.buffers.shared ? *plane.buffers.shared : *plane.buffers.data,
               .control_buffer = plane.buffers.control.value_or(0),
               .held_buffer = plane.buffers.held,
@@ -69,7 +73,7 @@ Chain chain_of(const Switch& device, const Answering& answering) {
   if (plane.asic) {
     chain.asic_buffer = plane.asic->buffer;
     chain.asic_rate = 1 / plane.asic->service.time;
-    chain.asic_miss = device.miss;
+    chain.asic_miss = miss;
     chain.miss = 1;
   }
   if (plane.encapsulation) chain.whole_cost = plane.encapsulation->time / answering.time;
@@ -83,7 +87,7 @@ Solution solve(const Switch& device, const Answering& answering, Method method) 
   if (method == Method::qbd) {
     solution.state = solve_chain(solution.chain, kExactBudget);
   } else if (solution.chain.shared() && device.miss > 0) {
-    solution.state = miss_once(solution.chain, device.miss);
+    solution.state = miss_once(solution.chain);
   } else {
     solution.state = solve_chain(solution.chain, kUsualBudget);
   }

@@ -31,6 +31,8 @@ struct Solution {
   Method method = Method::automatic;
   Chain chain;
   SteadyState state;
+  /// Whether the controller is known to behave otherwise than the chain has it.
+  bool rough = false;
 
   /// Requests per second that reach the controller.
   double requests() const { return state.measures.controller.admitted; }

@@ -57,6 +57,13 @@ Delivered delivered(const Switch& device, const Solution& solution) {
   return {first * (1 - device.miss), measures.control.admitted * (again ? 1 - device.miss : 1)};
 }
 
+/// The two passes of a miss through a shared buffer are alike if the controller answers before the
+/// queue has changed. Stretching one and shrinking the other gives their sum that variance.
+double shared_stretch(const Distribution& pass, double service, double controller_time) {
+  const double memory = pass.variance() / service;
+  return std::sqrt(std::max(memory - pass.mean(), 0.0) / (memory + controller_time));
+}
+
 Distribution latency_distribution(const Switch& device, const Solution& solution,
                                   const std::optional<Distribution>& controller_delay) {
   const Chain& chain = solution.chain;
@@ -75,13 +82,21 @@ Distribution latency_distribution(const Switch& device, const Solution& solution
   Distribution latency;
   latency.add(hits, first);
   if (device.miss == 0) return latency;
-  missed = sum(missed, controller_delay ? *controller_delay : controller_passage(solution));
+  const Distribution away = controller_delay ? *controller_delay : controller_passage(solution);
+  Distribution second = time(measures.control);
+  if (chain.shared()) {
+    const double moved =
+        shared_stretch(first, service, away.mean()) * std::min(first.mean(), second.mean());
+    missed = first.scaled(1 + moved / first.mean());
+    second = second.scaled(1 - moved / second.mean());
+  }
+  missed = sum(missed, away).condensed();
   // Requests that a saturated controller has yet to answer are not lost.
   const double answered = measures.control.admitted + measures.control.lost;
   const double backlogged =
       std::isinf(missed.mean()) && answered > 0 ? solution.requests() / answered : 1;
   latency.add(std::max(misses * backlogged, std::numeric_limits<double>::min()),
-              sum(missed.condensed(), time(measures.control)).condensed());
+              sum(missed, second).condensed());
   return latency;
 }
 
@@ -115,6 +130,11 @@ void add_capacity(SwitchReport& report, const Switch& device, const Solution& so
 void add_notes(SwitchReport& report, const Solution& solution) {
   if (solution.method == Method::qbd) {
     report.notes.emplace_back("Method qbd gives no percentiles; auto does.");
+  }
+  if (solution.rough) {
+    report.notes.emplace_back(
+        "A full held buffer changes the load on the controller, and a simulation saw too few "
+        "requests to measure that, so the figures are rough.");
   }
   if (solution.state.decomposed) {
     report.notes.emplace_back(

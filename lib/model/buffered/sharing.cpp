@@ -12,6 +12,8 @@ namespace {
 constexpr int kMostRounds = 50;
 /// Beyond this `distortion`, the controller's latency would be off by more than about 4%.
 constexpr double kMostDistortion = 0.1;
+constexpr double kSimulatedRequests = 200e3;
+constexpr double kMostSimulatedPackets = 5e6;
 
 /// The number of requests at a controller with Poisson arrivals.
 struct Crowd {
@@ -88,10 +90,22 @@ fifo::Wait matching_wait(const ControllerReport& simulated, const Controller& co
 
 /// Keeps the model's answer if the run saw too little to replace it.
 void simulate_instead(SharedController& shared, const Network& group, const Questions& questions) {
-  Report report = simulate(group, {.packets = 500'000, .questions = questions});
+  double packets = 0;
+  double requests = 0;
+  for (const auto& [name, device] : group.switches) {
+    packets += entering_rate(device);
+    requests += shared.requests.at(name);
+  }
+  const double needed =
+      kSimulatedRequests * (packets + group.controllers.begin()->second.arrivals) / requests;
+  const auto budget = static_cast<std::uint64_t>(std::min(needed, kMostSimulatedPackets));
+  Report report = simulate(group, {.packets = budget, .questions = questions});
   const auto& [name, controller] = *group.controllers.begin();
   const ControllerReport& simulated = report.controllers.at(name);
-  if (!simulated.latency || !simulated.latency_p99) return;
+  if (needed > 100 * kMostSimulatedPackets || !simulated.latency || !simulated.latency_p99) {
+    for (auto& [member, solution] : shared.solutions) solution.rough = true;
+    return;
+  }
   shared.wait = matching_wait(simulated, controller);
   for (auto& [switch_name, device] : report.switches) {
     shared.requests[switch_name] = device.requests.value_or(0);

@@ -118,6 +118,7 @@ SteadyState solve_chain(const Chain& chain, double budget) {
   if (chain.asic_buffer > 0) {
     // An ASIC that is never full (Burke's theorem), or never idle, passes on a Poisson stream.
     const Stage asic = solve_asic(chain);
+    if (chain.asic_miss == 0) return {.measures = {.asic = asic}};
     if (std::min(asic.lost / chain.arrivals, asic.low_edge) < kTolerances.front()) {
       return solve_behind_asic(chain, budget, true);
     }

@@ -11,14 +11,16 @@ namespace {
 
 /// Bursts fade at every station and every branching, so few upstream stations matter.
 constexpr int kHops = 6;
+/// Later arrivals prolong the delay that a packet causes. The factor and the power of the idle
+/// share that stand for this are fitted to simulations of random networks.
+constexpr double kProlonged = 2;
+constexpr double kIdlePower = 2.0 / 3;
 
 /// Longer than a station remembers anything.
 double longest_horizon(const Pooled& station) {
   const double idle = std::max(1 - station.load, 1e-3);
   return 8 * station.service.time * (2 + station.service.scv) / (idle * idle);
 }
-
-}  // namespace
 
 Pooled pool(const Station& station, double load, const Wait& poisson) {
   Pooled pooled{.service = {1 / station.capacity(), station.service.scv}, .load = load};
@@ -33,7 +35,40 @@ Pooled pool(const Station& station, double load, const Wait& poisson) {
   return pooled;
 }
 
-Bunching::Bunching(const std::vector<Pooled>& stations, const std::vector<Stream>& streams)
+}  // namespace
+
+std::vector<Pooled> pool_stations(const Routes& routes, const Flows& flows,
+                                  const std::vector<Wait>& poisson) {
+  std::vector<Pooled> pooled;
+  pooled.reserve(poisson.size());
+  for (std::size_t index = 0; index < poisson.size(); ++index) {
+    pooled.push_back(pool(routes.stations[index], flows.stations[index].load, poisson[index]));
+  }
+  return pooled;
+}
+
+// Without later arrivals the weight of a time would be the tail of a wait plus a residual service.
+Horizons horizons(const Pooled& station, double wait_if_any) {
+  const Service& service = station.service;
+  std::array<double, 2> residuals{};
+  residuals.fill(service.time * (1 + service.scv) / 2);
+  if (service.scv > 1) residuals = balanced_phases(service).mean;
+  const double backlog = kProlonged * std::max(wait_if_any, 1e-3 * service.time);
+  const double prolonged = kProlonged / std::pow(1 - station.load, kIdlePower);
+  Horizons result;
+  for (const std::size_t phase : {0, 1}) {
+    const double residual = prolonged * residuals[phase];
+    // The tail of a sum of two exponentials divides by the difference of their means.
+    double gap = backlog - residual;
+    if (std::abs(gap) < 1e-6 * residual) gap = 1e-6 * residual;
+    const double far = station.load * (residual + gap) / gap;
+    result[2 * phase] = {(1 - far) / 2, residual};
+    result[2 * phase + 1] = {far / 2, residual + gap};
+  }
+  return result;
+}
+
+Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
     : shortest_(std::numeric_limits<double>::infinity()) {
   double longest = 0;
   for (const Pooled& station : stations) {
@@ -41,31 +76,35 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const std::vector<Stream
     longest = std::max(longest, longest_horizon(station));
   }
   points_ = static_cast<std::size_t>(std::log2(longest / shortest_)) + 2;
-  table_.resize(stations.size() * points_);
+  table_.resize(streams.streams.size() * points_);
 
-  std::vector<bool> sends(stations.size());
-  for (const Stream& stream : streams) sends[stream.from] = true;
+  // Streams are ordered by their source, whose figures are so worked out once.
+  std::vector<Transient> source(points_);
   std::vector<double> response(table_.size());
-  for (std::size_t index = 0; index < stations.size(); ++index) {
-    if (!sends[index]) continue;
-    const Pooled& station = stations[index];
-    double horizon = shortest_;
-    for (std::size_t entry = index * points_; entry < (index + 1) * points_; ++entry) {
-      const Transient after = transient(station.service, station.load, horizon);
-      table_[entry].own = station.variability * after.bunching;
-      response[entry] = after.response;
-      horizon *= 2;
+  for (std::size_t index = 0; index < streams.streams.size(); ++index) {
+    const Stream& stream = streams.streams[index];
+    const Pooled& station = stations[stream.from];
+    if (index == 0 || streams.streams[index - 1].from != stream.from) {
+      for (std::size_t point = 0; point < points_; ++point) {
+        source[point] = transient(station.service, station.load,
+                                  std::ldexp(shortest_, static_cast<int>(point)));
+      }
+    }
+    for (std::size_t point = 0; point < points_; ++point) {
+      table_[index * points_ + point].own =
+          stream.of_departures * station.variability * source[point].bunching;
+      response[index * points_ + point] = source[point].response;
     }
   }
 
   std::vector<double> arriving(table_.size());
   for (int hop = 0; hop < kHops; ++hop) {
     std::ranges::fill(arriving, 0);
-    for (const Stream& stream : streams) {
-      const double weight = stream.of_departures * stream.of_arrivals;
+    for (const Passage& passage : streams.passages) {
       for (std::size_t point = 0; point < points_; ++point) {
-        const Parts& sent = table_[stream.from * points_ + point];
-        arriving[stream.to * points_ + point] += weight * (sent.own + sent.inherited);
+        const Parts& sent = table_[passage.in * points_ + point];
+        arriving[passage.out * points_ + point] +=
+            passage.of_in * passage.of_out * (sent.own + sent.inherited);
       }
     }
     for (std::size_t entry = 0; entry < table_.size(); ++entry) {
@@ -74,14 +113,19 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const std::vector<Stream
   }
 }
 
-Bunching::Parts Bunching::at(std::size_t station, double horizon) const {
-  const double position =
-      std::clamp(std::log2(horizon / shortest_), 0.0, static_cast<double>(points_ - 1));
-  const std::size_t point = std::min(static_cast<std::size_t>(position), points_ - 2);
-  const double past = position - static_cast<double>(point);
-  const Parts& low = table_[station * points_ + point];
-  const Parts& high = table_[station * points_ + point + 1];
-  return {std::lerp(low.own, high.own, past), std::lerp(low.inherited, high.inherited, past)};
+Bunching::Parts Bunching::over(std::size_t stream, const Horizons& felt) const {
+  Parts total;
+  for (const auto& [weight, time] : felt) {
+    const double position =
+        std::clamp(std::log2(time / shortest_), 0.0, static_cast<double>(points_ - 1));
+    const std::size_t point = std::min(static_cast<std::size_t>(position), points_ - 2);
+    const double past = position - static_cast<double>(point);
+    const Parts& low = table_[stream * points_ + point];
+    const Parts& high = table_[stream * points_ + point + 1];
+    total.own += weight * (low.own + past * (high.own - low.own));
+    total.inherited += weight * (low.inherited + past * (high.inherited - low.inherited));
+  }
+  return total;
 }
 
 }  // namespace sojourn::fifo

@@ -1,11 +1,13 @@
 #pragma once
 
-// How far the packets that leave each station are from a Poisson stream, on every time scale.
+// How far the packets that go from one station to another are from a Poisson stream, on every time
+// scale.
 
+#include <array>
 #include <vector>
 
-#include "model/fifo/flows.hpp"
 #include "model/fifo/queue.hpp"
+#include "model/fifo/streams.hpp"
 
 namespace sojourn::fifo {
 
@@ -19,9 +21,23 @@ struct Pooled {
   double contention = 1;
 };
 
-Pooled pool(const Station& station, double load, const Wait& poisson);
+/// `poisson` is the wait at each station under Poisson arrivals.
+std::vector<Pooled> pool_stations(const Routes& routes, const Flows& flows,
+                                  const std::vector<Wait>& poisson);
 
-/// `Transient::bunching` for the departures of every station, tabulated over horizons.
+struct Horizon {
+  double weight = 0;
+  double time = 0;
+};
+
+/// How much a packet that came some time ago still delays this one, as a signed mixture of
+/// exponentials in that time.
+using Horizons = std::array<Horizon, 4>;
+
+/// `wait_if_any` is the mean wait of the packets that wait.
+Horizons horizons(const Pooled& station, double wait_if_any);
+
+/// `Transient::bunching` for every stream, tabulated over horizons.
 class Bunching {
  public:
   struct Parts {
@@ -31,14 +47,14 @@ class Bunching {
     double inherited = 0;
   };
 
-  Bunching(const std::vector<Pooled>& stations, const std::vector<Stream>& streams);
+  Bunching(const std::vector<Pooled>& stations, const Streams& streams);
 
-  Parts at(std::size_t station, double horizon) const;
+  Parts over(std::size_t stream, const Horizons& felt) const;
 
  private:
   double shortest_ = 0;
   std::size_t points_ = 0;
-  /// `points_` entries a station, at horizons that double from `shortest_`.
+  /// `points_` entries a stream, at horizons that double from `shortest_`.
   std::vector<Parts> table_;
 };
 

@@ -28,7 +28,7 @@ struct VisitWaits {
 };
 
 /// Corrects `poisson`, the wait at each station if its arrivals were Poisson, except where `fixed`.
-VisitWaits correlated_waits(const Routes& routes, const Flows& flows,
+VisitWaits correlated_waits(const Routes& routes, const Routing& routing, const Flows& flows,
                             const std::vector<Wait>& poisson, const std::vector<bool>& fixed);
 
 }  // namespace sojourn::fifo

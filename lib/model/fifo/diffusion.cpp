@@ -4,11 +4,13 @@
 #include <cmath>
 #include <limits>
 
+#include "model/fifo/streams.hpp"
+
 namespace sojourn::fifo {
 
 std::vector<double> diffusion_waits(const Routes& routes, const Flows& flows, bool modified) {
   std::vector<double> arrival_scv(routes.stations.size(), 1);
-  for (const Stream& stream : streams(routes, flows)) {
+  for (const Stream& stream : find_streams(routes, flows).streams) {
     arrival_scv[stream.to] +=
         (routes.stations[stream.from].service.scv - 1) * stream.of_departures * stream.of_arrivals;
   }

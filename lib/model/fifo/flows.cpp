@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <ranges>
-#include <utility>
 
 namespace sojourn::fifo {
 namespace {
@@ -114,33 +113,6 @@ Flows solve_flows(const Routes& routes, const Routing& routing) {
   if (overloaded) flows.convergence = throttle(routes, routing, flows);
   if (overloaded || routing.has_loops()) find_delivered(routes, routing, flows);
   return flows;
-}
-
-std::vector<Stream> streams(const Routes& routes, const Flows& flows) {
-  std::vector<std::vector<std::size_t>> visits_at(routes.stations.size());
-  for (std::size_t visit = 0; visit < routes.visits.size(); ++visit) {
-    if (flows.visits[visit] > 0) visits_at[routes.visits[visit].station].push_back(visit);
-  }
-  std::vector<Stream> result;
-  std::vector<double> rates(routes.stations.size());
-  std::vector<std::size_t> reached;
-  for (std::size_t from = 0; from < visits_at.size(); ++from) {
-    for (const std::size_t visit : visits_at[from]) {
-      for (const Link& link : routes.visits[visit].next) {
-        reached.push_back(routes.visits[link.to].station);
-        rates[reached.back()] += flows.visits[visit] * link.share;
-      }
-    }
-    const StationFlow& source = flows.stations[from];
-    for (const std::size_t to : reached) {
-      const double rate = std::exchange(rates[to], 0);
-      if (rate == 0 || flows.stations[to].arrivals == 0) continue;
-      result.push_back(
-          {from, to, rate / source.arrivals, rate * source.served() / flows.stations[to].arrivals});
-    }
-    reached.clear();
-  }
-  return result;
 }
 
 }  // namespace sojourn::fifo

@@ -38,16 +38,4 @@ struct Flows {
 
 Flows solve_flows(const Routes& routes, const Routing& routing);
 
-/// All the packets that go from one station straight to another.
-struct Stream {
-  std::size_t from = 0;
-  std::size_t to = 0;
-  /// Its share of what leaves the first station, and of what reaches the second.
-  double of_departures = 0;
-  double of_arrivals = 0;
-};
-
-/// The streams that carry traffic, ordered by `from`.
-std::vector<Stream> streams(const Routes& routes, const Flows& flows);
-
 }  // namespace sojourn::fifo

@@ -42,7 +42,7 @@ Solution::Solution(const Network& network, const std::map<std::string, Requests>
     stations[routes.controllers.at(name)] = wait;
     fixed[routes.controllers.at(name)] = true;
   }
-  visits = correlated_waits(routes, flows, stations, fixed);
+  visits = correlated_waits(routes, routing, flows, stations, fixed);
   std::vector<double> queued(stations.size());
   for (std::size_t visit = 0; visit < routes.visits.size(); ++visit) {
     if (flows.visits[visit] == 0) continue;

@@ -50,15 +50,17 @@ Transient transient(const Service& service, double load, double horizon) {
     if (change < 1e-8 * eta) break;
   }
   const double unfinished = q(eta).value;
-  const double overtaken = q(rho * unfinished).value;
-  // The chances of having emptied within the horizon: after a departure, and from any moment.
-  const double emptied = (1 - rho) * unfinished * (1 - overtaken) / (unfinished - overtaken);
+  // The chances of having emptied within the horizon: from any moment, and after a departure.
   const double emptied_on_average = (1 - rho) * eta / theta;
+  const double response = std::min(emptied_on_average * (1 - unfinished), 1.0);
+  if (service.scv == 1) return {.response = response};
+  const double overtaken = q(rho * unfinished).value;
+  const double emptied = (1 - rho) * unfinished * (1 - overtaken) / (unfinished - overtaken);
   const double unserved = q(theta).value;
   return {
       .bunching = (1 - unserved) / unserved * (1 - theta * emptied / eta) - rho / theta,
       .echo = service.time * (rho * (1 - service.scv) / 2 + (emptied - emptied_on_average) / eta),
-      .response = std::min(emptied_on_average * (1 - unfinished), 1.0)};
+      .response = response};
 }
 
 }  // namespace sojourn::fifo
