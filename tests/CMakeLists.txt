@@ -6,7 +6,7 @@ target_include_directories(unit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(unit_tests PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The time goes into the library, so optimising the assertions would only slow the build.
 target_compile_options(unit_tests PRIVATE -O0)
-target_link_libraries(unit_tests PRIVATE libsojourn fmt::fmt Catch2::Catch2WithMain)
+target_link_libraries(unit_tests PRIVATE sojourn_daemon Catch2::Catch2WithMain)
 
 if(SOJOURN_SANITIZE)
   add_test(NAME unit COMMAND unit_tests "~[slow]")

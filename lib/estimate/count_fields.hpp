@@ -27,6 +27,7 @@ inline constexpr auto count_fields<CoreCounters> = std::to_array<CountField<Core
     {"busy_seconds", &CoreCounters::busy_seconds},
     {"idle_seconds", &CoreCounters::idle_seconds},
     {"upcalls", &CoreCounters::upcalls},
+    {"lost_upcalls", &CoreCounters::lost_upcalls},
     {"upcall_seconds", &CoreCounters::upcall_seconds},
     {"stalls", &CoreCounters::stalls},
     {"stalled_seconds", &CoreCounters::stalled_seconds},
@@ -41,6 +42,8 @@ template <>
 inline constexpr auto count_fields<PortCounters> = std::to_array<CountField<PortCounters>>({
     {"packets", &PortCounters::packets},
     {"drops", &PortCounters::drops},
+    {"tx_packets", &PortCounters::tx_packets},
+    {"tx_drops", &PortCounters::tx_drops},
 });
 
 template <>
@@ -50,6 +53,7 @@ inline constexpr auto count_fields<SwitchCounters> = std::to_array<CountField<Sw
     {"drops", &SwitchCounters::drops},
     {"busy_seconds", &SwitchCounters::busy_seconds},
     {"busy_seconds_squared", &SwitchCounters::busy_seconds_squared},
+    {"main_thread_packets", &SwitchCounters::main_thread_packets},
 });
 
 template <>

@@ -82,7 +82,9 @@ PortCounters read_port(const Value& value, const SwitchCounters& owner) {
 
 SwitchCounters read_switch(const Value& value) {
   auto device =
-      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch"});
+      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch", "flows", "flow_limit"});
+  device.flows = read_count(value, "flows");
+  device.flow_limit = read_count(value, "flow_limit");
   device.epoch = read_count(value, "epoch");
   device.batch = read_size(value, "batch", limits::batch);
   if (const auto name = present(value, "controller")) device.controller = name->name();
@@ -124,6 +126,8 @@ void write_switch(JsonWriter& json, const std::string& name, const SwitchCounter
   open_counts(json, name, device);
   if (device.controller) json.text("controller", *device.controller);
   json.optional_number("batch", device.batch);
+  json.optional_number("flows", device.flows);
+  json.optional_number("flow_limit", device.flow_limit);
   if (device.cores) {
     json.open_map("cores");
     for (const auto& [id, core] : *device.cores) {

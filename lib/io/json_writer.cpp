@@ -8,9 +8,9 @@
 
 namespace sojourn {
 
-std::string json_string(std::string_view text) {
+std::string quote_json(std::string_view bytes) {
   std::string json = "\"";
-  for (const char c : printable(text)) {
+  for (const char c : printable(bytes)) {
     if (c == '"' || c == '\\') json += '\\';
     json += c;
   }
@@ -55,7 +55,7 @@ void JsonWriter::close() {
 void JsonWriter::put(std::string_view key, std::string_view json) {
   if (!first_) text_ += ',';
   if (!closers_.empty()) new_line();
-  if (closers_.ends_with('}')) text_ += json_string(key) + (indented_ ? ": " : ":");
+  if (closers_.ends_with('}')) text_ += quote_json(key) + (indented_ ? ": " : ":");
   text_ += json;
   first_ = false;
 }

@@ -4,10 +4,9 @@
 #include <string>
 #include <string_view>
 
-namespace sojourn {
+#include "sojourn/text.hpp"
 
-/// A JSON string, which YAML reads too. Names from devices need not be valid UTF-8.
-std::string json_string(std::string_view text);
+namespace sojourn {
 
 /// The shortest text that reads back as the same number, with no exponent for counts.
 std::string json_number(double value);
@@ -21,7 +20,7 @@ class JsonWriter {
   void open_list(std::string_view key) { open(key, '[', ']'); }
   void close();
 
-  void text(std::string_view key, std::string_view value) { put(key, json_string(value)); }
+  void text(std::string_view key, std::string_view value) { put(key, quote_json(value)); }
   /// Null when empty or not finite.
   void number(std::string_view key, std::optional<double> value);
   void flag(std::string_view key, std::optional<bool> value);

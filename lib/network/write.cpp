@@ -18,7 +18,7 @@ std::string name_text(const std::string& name) {
   std::ranges::transform(lower, lower.begin(), [](unsigned char c) { return std::tolower(c); });
   const bool bare = !name.empty() && letter(name[0]) && std::ranges::all_of(name, plain) &&
                     reserved.find(lower) == std::string_view::npos;
-  return bare ? name : json_string(name);
+  return bare ? name : quote_json(name);
 }
 
 /// With a point before any exponent, without which YAML 1.1 readers see text.

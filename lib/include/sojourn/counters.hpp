@@ -24,6 +24,7 @@ struct CoreCounters {
   Count busy_seconds;
   Count idle_seconds;
   Count upcalls;
+  Count lost_upcalls;
   /// The part of `busy_seconds` spent in upcalls.
   Count upcall_seconds;
   /// How often, and for how long, the core was taken away.
@@ -51,6 +52,9 @@ struct PortCounters {
   /// Packets taken from the rings, and those that found one full.
   Count packets;
   Count drops;
+  /// Packets sent, and those that found the transmit ring full.
+  Count tx_packets;
+  Count tx_drops;
   std::vector<QueueCounters> queues;
 
   bool operator==(const PortCounters&) const = default;
@@ -66,7 +70,12 @@ struct SwitchCounters {
   Count busy_seconds;
   /// The sum of each visit's squared service time.
   Count busy_seconds_squared;
+  /// Packets handled beside the polling cores, by the switch's main thread.
+  Count main_thread_packets;
   Count epoch;
+  /// Not totals: the flows cached now, and the most that may be.
+  std::optional<double> flows;
+  std::optional<double> flow_limit;
   std::optional<std::string> controller;
   /// The most packets that one poll takes.
   std::optional<int> batch;

@@ -94,7 +94,7 @@ struct Finding {
 /// What only counters can tell of a switch.
 struct Observation {
   /// The time of the last sample, in Unix seconds.
-  double time = 0;
+  std::optional<double> time;
   bool stale = false;
   Figure capacity_lower;
   Figure capacity_upper;

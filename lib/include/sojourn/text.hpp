@@ -16,6 +16,9 @@ std::string decode_text(std::string_view bytes, const std::string& file_name);
 /// Replaces what is not UTF-8, and control characters, by U+FFFD.
 std::string printable(std::string_view bytes);
 
+/// The printable text as a JSON string, which YAML reads too.
+std::string quote_json(std::string_view bytes);
+
 /// The candidate that `word` is most likely a misspelling of.
 std::optional<std::string> closest(std::string_view word,
                                    const std::vector<std::string_view>& candidates);

@@ -1,0 +1,55 @@
+#pragma once
+
+// Each command, given its options as the user typed them. All throw InputError for bad input.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace sojourn::daemon {
+
+struct ServeOptions {
+  bool demo = false;
+  std::string file;
+  std::optional<std::string> listen_address;
+  std::optional<std::string> interval;
+  std::string record;
+};
+void run_serve(const ServeOptions& options);
+
+struct StudyOptions {
+  enum class Command { predict, advise, simulate };
+  Command command = Command::predict;
+  std::string file;
+  bool json = false;
+  bool csv = false;
+  std::string svg;
+  std::vector<std::string> sets;
+  std::vector<std::string> sweeps;
+  std::vector<std::string> percentiles;
+  std::optional<std::string> deadline;
+  bool compare = false;
+  std::uint64_t seed = 1;
+  std::optional<std::string> packets;
+  std::optional<std::string> precision;
+  unsigned threads = 0;
+};
+void run_study(const StudyOptions& options);
+
+struct ReplayOptions {
+  std::vector<std::string> files;
+  std::string config;
+  bool json = false;
+  bool network = false;
+};
+void run_replay(const ReplayOptions& options);
+
+struct CheckOptions {
+  std::string file;
+  bool serve = false;
+  bool json = false;
+};
+void run_check(const CheckOptions& options);
+
+}  // namespace sojourn::daemon

@@ -1,0 +1,109 @@
+#include "serve/config.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "sojourn/error.hpp"
+#include "sojourn/network_file.hpp"
+#include "util/files.hpp"
+
+namespace sojourn::daemon {
+namespace {
+
+using document::Value;
+
+/// Gives a check's complaint the value's place.
+template <class Check>
+auto at_place(const Value& value, Check check) {
+  try {
+    return check();
+  } catch (const InputError& error) {
+    value.fail(error.cause());
+  }
+}
+
+WebSettings read_web(const Value& value) {
+  value.allow({"listen_address", "token_file", "open_push"});
+  WebSettings web;
+  if (const auto address = value.find("listen_address")) {
+    web.listen_address = at_place(*address, [&] { return parse_address(address->name()); });
+  }
+  if (const auto file = value.find("token_file")) web.token_file = file->name();
+  if (const auto open = value.find("open_push")) web.open_push = open->flag();
+  return web;
+}
+
+void read_advice(const Value& value, Config& config) {
+  value.allow({"calm", "spare", "stale_after", "forget_after"});
+  for (const Value& entry : value.entries()) {
+    const bool share = entry.key() == "spare";
+    const double number = entry.quantity(share ? Unit::share : Unit::seconds);
+    if (number < 0) entry.fail("cannot be negative");
+    if (share && number > 1) entry.fail("a share is from 0 to 1; for a percentage write 10%");
+  }
+  value.read("calm", config.advice.calm, Unit::seconds);
+  value.read("spare", config.advice.spare, Unit::share);
+  value.read("stale_after", config.stale_after, Unit::seconds);
+  value.read("forget_after", config.advice.forget_after, Unit::seconds);
+}
+
+void read_sources(const Value& value, Config& config) {
+  for (const Value& entry : value.entries()) {
+    if (entry.key() == "push") entry.fail("this name is kept for pushed counters");
+    config.sources[entry.key()] = make_source(entry);
+  }
+}
+
+}  // namespace
+
+AdvisorOptions Config::advisor_options() const {
+  AdvisorOptions options = advice;
+  options.stale_after = stale_after.value_or(std::max(3 * interval, 5.0));
+  return options;
+}
+
+const std::vector<std::string_view>& daemon_sections() {
+  static const std::vector<std::string_view> sections{"interval", "sources", "web", "advice"};
+  return sections;
+}
+
+Address parse_address(std::string_view text) {
+  const std::size_t colon = text.rfind(':');
+  Address address{std::string(text.substr(0, colon)), -1};
+  const char* const end = text.data() + text.size();
+  if (colon == std::string_view::npos || std::from_chars(text.data() + colon + 1, end, address.port).ptr != end ||
+      address.port < 0 || address.port > 65535) {
+    throw InputError("", fmt::format("expected an address such as 127.0.0.1:19470, [::1]:19470 or :19470, not '{}'", printable(text)));
+  }
+  if (address.host.starts_with('[') && address.host.ends_with(']')) {
+    address.host = address.host.substr(1, address.host.size() - 2);
+  }
+  return address;
+}
+
+double check_interval(double seconds) {
+  if (seconds < 0.01 || seconds > 3600) throw InputError("", "must be from 10ms to 1h");
+  return seconds;
+}
+
+Config read_config(const document::Node& root, const std::string& file_name) {
+  Config config;
+  config.stated = read_network(root, {.file_name = file_name, .completeness = Completeness::partial, .other_sections = daemon_sections()});
+  const Value value(root, file_name);
+  if (const auto interval = value.find("interval")) {
+    config.interval = at_place(*interval, [&] { return check_interval(interval->quantity(Unit::seconds)); });
+  }
+  if (const auto web = value.find("web")) config.web = read_web(*web);
+  if (const auto advice = value.find("advice")) read_advice(*advice, config);
+  const document::Node local_switch = document::parse_json(R"({"ovs": {"kind": "ovs"}})");
+  read_sources(value.find("sources").value_or(Value(local_switch)), config);
+  return config;
+}
+
+document::Node load_document(const std::string& path) {
+  return document::parse_yaml(read_file(path, 64), path);
+}
+
+}  // namespace sojourn::daemon

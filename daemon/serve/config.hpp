@@ -1,0 +1,49 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+
+#include "sojourn/advisor.hpp"
+#include "sources/source.hpp"
+
+namespace sojourn::daemon {
+
+struct Address {
+  std::string host = "127.0.0.1";
+  int port = 19470;
+};
+
+struct WebSettings {
+  Address listen_address;
+  /// Holds the bearer token that pushes must carry. Empty for none.
+  std::string token_file;
+  /// Accept pushes from other hosts even without a token.
+  bool open_push = false;
+};
+
+/// A network file with the daemon's own sections.
+struct Config {
+  Network stated;
+  double interval = 5;
+  AdvisorOptions advice;
+  /// Unset, it follows the interval.
+  std::optional<double> stale_after;
+  WebSettings web;
+  std::map<std::string, std::unique_ptr<Source>> sources;
+
+  AdvisorOptions advisor_options() const;
+};
+
+/// The top-level keys that only the daemon reads.
+const std::vector<std::string_view>& daemon_sections();
+
+/// All three throw InputError. An empty document gives the defaults.
+Config read_config(const document::Node& root, const std::string& file_name);
+Address parse_address(std::string_view text);
+double check_interval(double seconds);
+
+/// Reads and parses a network file.
+document::Node load_document(const std::string& path);
+
+}  // namespace sojourn::daemon

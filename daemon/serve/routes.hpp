@@ -1,0 +1,18 @@
+#pragma once
+
+#include "http/server.hpp"
+#include "serve/engine.hpp"
+
+namespace sojourn::daemon {
+
+struct Access {
+  bool loopback_only = true;
+  /// Empty for none.
+  std::string token;
+  bool open_push = false;
+};
+
+/// The daemon's HTTP interface. `engine` must outlive it.
+http::Handler make_routes(Engine& engine, Access access);
+
+}  // namespace sojourn::daemon

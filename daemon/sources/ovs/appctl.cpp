@@ -1,0 +1,179 @@
+#include "sources/ovs/appctl.hpp"
+
+#include <array>
+#include <charconv>
+
+#include "sojourn/text.hpp"
+#include "util/files.hpp"
+
+namespace sojourn::daemon::ovs {
+namespace {
+
+constexpr auto npos = std::string_view::npos;
+
+/// The number that `text` begins with. `?`, `-nan` and `NOT AVAIL` are unknown.
+Count leading_number(std::string_view text) {
+  text = trim(text);
+  double value = 0;
+  const auto result = std::from_chars(text.data(), text.data() + text.size(), value);
+  return result.ec == std::errc() && value >= 0 && value <= 0x1p64 ? Count(value) : std::nullopt;
+}
+
+Count after(std::string_view line, std::string_view label) {
+  const std::size_t at = line.find(label);
+  return at == npos ? std::nullopt : leading_number(line.substr(at + label.size()));
+}
+
+Count before(std::string_view line, std::string_view unit) {
+  const std::size_t at = line.find(unit);
+  if (at == npos) return std::nullopt;
+  const std::string_view head = trim(line.substr(0, at));
+  return leading_number(head.substr(head.find_last_of(" (") + 1));
+}
+
+Count divided(const Count& value, double divisor) {
+  return value ? Count(*value / divisor) : std::nullopt;
+}
+
+std::optional<int> small(const Count& value) {
+  return value && *value <= 0x1p20 ? std::optional(static_cast<int>(*value)) : std::nullopt;
+}
+
+/// The core that a `pmd thread numa_id N core_id C:` line names.
+std::optional<std::string> core_of(std::string_view line) {
+  const auto id = line.starts_with("pmd thread") ? small(after(line, "core_id")) : std::nullopt;
+  return id ? std::optional(std::to_string(*id)) : std::nullopt;
+}
+
+using Label = std::pair<std::string_view, Count ThreadStats::*>;
+constexpr auto labels = std::to_array<Label>({
+    {"packets received:", &ThreadStats::packets},
+    {"miss with success upcall:", &ThreadStats::upcalls},
+    {"miss with failed upcall:", &ThreadStats::lost_upcalls},
+    {"Rx packets:", &ThreadStats::packets},
+    {"- Upcalls:", &ThreadStats::upcalls},
+    {"- Lost upcalls:", &ThreadStats::lost_upcalls},
+    {"- Used TSC cycles:", &ThreadStats::used_cycles},
+    {"- idle iterations:", &ThreadStats::idle_iterations},
+    {"- busy iterations:", &ThreadStats::busy_iterations},
+    {"Tx batches:", &ThreadStats::tx_batches},
+    {"idle cycles:", &ThreadStats::idle_cycles},
+    {"processing cycles:", &ThreadStats::busy_cycles},
+});
+
+void read_thread_line(std::string_view line, ThreadStats& stats) {
+  for (const auto& [label, field] : labels) {
+    if (line.starts_with(label)) stats.*field = after(line, label);
+  }
+  if (line.starts_with("- Used TSC cycles:")) {
+    stats.used_share = divided(before(line, "%"), 100);
+  } else if (line.starts_with("- busy iterations:")) {
+    stats.busy_share = divided(before(line, "%"), 100);
+  } else if (line.starts_with("Sleep time (us):")) {
+    stats.sleep_seconds = divided(after(line, ":"), 1e6);
+  } else if (line.starts_with("Rx packets:")) {
+    stats.cycles_per_packet = before(line, "cycles/pkt");
+    // Without packets the lines below are left out.
+    if (stats.packets == 0.0) stats.upcalls = stats.lost_upcalls = 0;
+  } else if (line.starts_with("Tx packets:") && after(line, ":") == 0.0) {
+    stats.tx_batches = 0;
+  } else if (line.starts_with("- Upcalls:") && before(line, "us/upcall") > 0.0) {
+    stats.seconds_per_upcall = divided(before(line, "us/upcall"), 1e6);
+  }
+}
+
+std::optional<RxQueue> read_queue(std::string_view line) {
+  const std::size_t end = line.rfind("queue-id:");
+  if (!line.starts_with("port:") || end == npos) return std::nullopt;
+  const std::string_view rest = line.substr(end);
+  const std::string_view port = trim(line.substr(5, end - 5));
+  const auto id = small(after(rest, "queue-id:"));
+  if (!id || port.empty()) return std::nullopt;
+  return RxQueue{.port = printable(port), .id = *id, .enabled = rest.find("(disabled)") == npos,
+                 .usage = divided(after(rest, "pmd usage:"), 100)};
+}
+
+/// `port 2: phy0 (dpdk: ..., n_rxq_desc=2048)`
+DatapathPort& add_port(std::string_view line, Datapath& datapath) {
+  const std::string_view rest = line.substr(line.find(": ") + 2);
+  DatapathPort& port = datapath.ports[printable(rest.substr(0, rest.find(" (")))];
+  const Count since_3_2 = after(rest, "n_rxq_desc=");
+  const Count earlier = after(rest, "configured_rxq_descriptors=");
+  if (earlier > 0.0 || since_3_2 > 0.0) port.ring = small(earlier > 0.0 ? earlier : since_3_2);
+  return port;
+}
+
+}  // namespace
+
+PmdStats parse_pmd_stats(std::string_view text) {
+  PmdStats stats;
+  ThreadStats* thread = nullptr;
+  Count duration;  // It stands before its thread's heading.
+  for (std::string_view line : split_lines(text)) {
+    line = trim(line);
+    if (line.starts_with("Measurement duration:")) {
+      duration = after(line, ":");
+    } else if (const auto core = core_of(line)) {
+      thread = &(stats.cores[*core] = {.duration = duration});
+    } else if (line == "main thread:") {
+      thread = &stats.main_thread.emplace(ThreadStats{.duration = duration});
+    } else if (thread != nullptr) {
+      read_thread_line(line, *thread);
+    }
+  }
+  return stats;
+}
+
+RxQueues parse_rx_queues(std::string_view text) {
+  RxQueues all;
+  PmdQueues* pmd = nullptr;
+  for (std::string_view line : split_lines(text)) {
+    line = trim(line);
+    if (const Count window = after(line, "Displaying last")) {
+      all.window_seconds = *window;
+    } else if (const auto core = core_of(line)) {
+      pmd = &(all.cores[*core] = {.numa = small(after(line, "numa_id")).value_or(0)});
+    } else if (pmd == nullptr) {
+      continue;
+    } else if (line.starts_with("isolated")) {
+      pmd->isolated = line.ends_with("true");
+    } else if (line.starts_with("overhead:")) {
+      pmd->overhead = divided(after(line, ":"), 100);
+    } else if (auto queue = read_queue(line)) {
+      pmd->queues.push_back(*std::move(queue));
+    }
+  }
+  return all;
+}
+
+std::map<std::string, Datapath> parse_datapaths(std::string_view text) {
+  std::map<std::string, Datapath> datapaths;
+  Datapath* datapath = nullptr;
+  DatapathPort* port = nullptr;
+  for (std::string_view line : split_lines(text)) {
+    line = trim(line);
+    if (line.ends_with(':') && line.find('@') != npos && line.find(' ') == npos) {
+      datapath = &datapaths[printable(line.substr(0, line.size() - 1))];
+      port = nullptr;
+    } else if (datapath == nullptr) {
+      continue;
+    } else if (line.starts_with("lookups:")) {
+      datapath->hits = after(line, "hit:");
+      datapath->misses = after(line, "missed:");
+      datapath->lost = after(line, "lost:");
+    } else if (line.starts_with("flows:")) {
+      datapath->flows = after(line, ":");
+    } else if (line.starts_with("flows ")) {
+      datapath->flows = after(line, "(current");
+      datapath->flow_limit = after(line, "(limit");
+    } else if (line.starts_with("port ") && line.find(": ") != npos) {
+      port = &add_port(line, *datapath);
+    } else if (port != nullptr && line.starts_with("RX packets:")) {
+      port->rx_packets = after(line, "packets:");
+      port->rx_dropped = after(line, "dropped:");
+    }
+  }
+  return datapaths;
+}
+
+}  // namespace sojourn::daemon::ovs

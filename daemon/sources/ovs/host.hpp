@@ -1,0 +1,27 @@
+#pragma once
+
+// What the host's file system tells about a local Open vSwitch.
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "sources/ovs/sampler.hpp"
+
+namespace sojourn::daemon::ovs {
+
+/// `OVS_RUNDIR`, or else the first of the usual places that exists.
+std::filesystem::path default_run_dir();
+
+/// ovs-vswitchd's control sockets, the likeliest first. A killed switch leaves its own behind.
+/// Throws std::runtime_error if there is none.
+std::vector<std::filesystem::path> control_sockets(const std::filesystem::path& run_dir);
+
+/// When a socket was made, in Unix milliseconds. A restart in a container may keep the pid.
+double created_at(const std::filesystem::path& socket);
+
+/// The PMD threads' waits for their CPUs, by core id. Empty where /proc does not show the process.
+std::map<std::string, Scheduling> read_scheduling(int pid);
+
+}  // namespace sojourn::daemon::ovs

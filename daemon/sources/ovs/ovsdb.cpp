@@ -1,0 +1,106 @@
+#include "sources/ovs/ovsdb.hpp"
+
+#include <bit>
+#include <charconv>
+
+namespace sojourn::daemon::ovs {
+namespace {
+
+using document::Node;
+using document::Value;
+using Column = std::map<std::string_view, const Node*>;
+
+constexpr int default_ring = 2048;
+constexpr int largest_ring = 1 << 20;
+
+/// OVSDB writes a map as ["map", [[key, value], ...]].
+Column read_column(const Node* cell) {
+  Column column;
+  if (cell == nullptr || cell->children.size() != 2) return column;
+  for (const Node& pair : cell->children[1].children) {
+    if (pair.children.size() == 2) column[pair.children[0].text] = &pair.children[1];
+  }
+  return column;
+}
+
+Count count(const Column& column, std::string_view key) {
+  const auto found = column.find(key);
+  return found != column.end() && found->second->number >= 0.0 ? found->second->number : std::nullopt;
+}
+
+std::optional<int> size(const Column& column, std::string_view key) {
+  const auto found = column.find(key);
+  if (found == column.end()) return std::nullopt;
+  const std::string& text = found->second->text;
+  int value = 0;
+  std::from_chars(text.data(), text.data() + text.size(), value);
+  return value > 0 && value <= largest_ring ? std::optional(value) : std::nullopt;
+}
+
+/// `rx_q3_packets`, or for vhost `rx_q3_good_packets`.
+std::optional<int> queue_of(std::string_view key) {
+  if (!key.starts_with("rx_q")) return std::nullopt;
+  int id = 0;
+  const auto [end, error] = std::from_chars(key.data() + 4, key.data() + key.size(), id);
+  const std::string_view rest(end, key.data() + key.size());
+  return error == std::errc() && (rest == "_packets" || rest == "_good_packets") ? std::optional(id) : std::nullopt;
+}
+
+void add_row(const Column& row, std::map<std::string, Interface>& interfaces) {
+  const auto cell = [&](std::string_view name) { return row.contains(name) ? row.at(name) : nullptr; };
+  if (cell("name") == nullptr) return;
+  const std::string type = cell("type") == nullptr ? "" : cell("type")->text;
+  const Column statistics = read_column(cell("statistics"));
+  Interface& port = interfaces[printable(cell("name")->text)] = {
+      .vhost = type.starts_with("dpdkvhost"),
+      .rx_packets = count(statistics, "rx_packets"),
+      .rx_dropped = count(statistics, "rx_dropped"),
+      .tx_packets = count(statistics, "tx_packets"),
+      .tx_ring_full = count(statistics, "ovs_tx_failure_drops")};
+  if (port.vhost) {
+    // Odd rings carry the guest's packets to the switch. Their drops happen inside the guest.
+    port.ring = size(read_column(cell("status")), "vring_1_size");
+  } else if (type == "dpdk") {
+    port.rx_missed = count(statistics, "rx_missed_errors");
+    // The database keeps a request that the switch has refused.
+    const int asked = size(read_column(cell("options")), "n_rxq_desc").value_or(default_ring);
+    port.ring = std::has_single_bit(static_cast<unsigned>(asked)) ? asked : default_ring;
+  }
+  for (const auto& [key, value] : statistics) {
+    if (const auto id = queue_of(key); id && value->number >= 0.0) port.queue_packets[*id] = *value->number;
+  }
+}
+
+}  // namespace
+
+std::string_view select_interfaces() {
+  return R"(["Open_vSwitch",{"op":"select","table":"Interface","where":[],)"
+         R"("columns":["name","type","options","statistics","status"]}])";
+}
+
+std::map<std::string, Interface> parse_interfaces(const Node& reply) {
+  std::map<std::string, Interface> interfaces;
+  const Value value(reply);
+  if (reply.kind == Node::Kind::map) {
+    const std::vector<Node>& headings = value.at("headings").node().children;
+    for (const Node& cells : value.at("data").node().children) {
+      Column row;
+      for (std::size_t i = 0; i < std::min(headings.size(), cells.children.size()); ++i) {
+        row[headings[i].text] = &cells.children[i];
+      }
+      add_row(row, interfaces);
+    }
+    return interfaces;
+  }
+  for (const Value& result : value.items()) {
+    if (const auto error = result.find("error")) error->fail(printable(error->node().text));
+    for (const Node& cells : result.at("rows").node().children) {
+      Column row;
+      for (const Node& each : cells.children) row[each.key] = &each;
+      add_row(row, interfaces);
+    }
+  }
+  return interfaces;
+}
+
+}  // namespace sojourn::daemon::ovs

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <stdexcept>
+#include <stop_token>
+#include <string>
+
+#include "sojourn/document.hpp"
+
+namespace sojourn::daemon::ovs {
+
+/// Finds where JSON objects end in a stream that has no other framing.
+class Framer {
+ public:
+  void append(std::string_view bytes) { buffer_ += bytes; }
+  std::size_t size() const { return buffer_.size(); }
+  /// The next whole object, if one has arrived. Throws std::runtime_error for anything else.
+  std::optional<std::string> next();
+
+ private:
+  std::string buffer_;
+  std::size_t scanned_ = 0;
+  int depth_ = 0;
+  bool quoted_ = false;
+  bool escaped_ = false;
+};
+
+/// The peer understood the call and answered with an error.
+class Refusal : public std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+/// JSON-RPC 1.0 on a Unix socket, as ovs-vswitchd and ovsdb-server speak it. Calls block, for
+/// `timeout` seconds each at most or until `stop`, and throw std::runtime_error.
+class RpcClient {
+ public:
+  RpcClient(const std::filesystem::path& socket, double timeout, const std::stop_token& stop);
+  ~RpcClient();
+
+  /// `params` is a JSON array. Returns the result.
+  document::Node call(std::string_view method, std::string_view params);
+  /// The server's process, or 0 if it is in another PID namespace.
+  int peer_pid();
+
+ private:
+  struct Connection;
+  std::unique_ptr<Connection> connection_;
+};
+
+}  // namespace sojourn::daemon::ovs

@@ -1,0 +1,65 @@
+#include "util/files.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstdio>
+#include <memory>
+#include <system_error>
+
+#include "sojourn/error.hpp"
+
+namespace sojourn::daemon {
+namespace {
+
+using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
+
+File open(const std::string& path, const char* mode, std::FILE* standard) {
+  if (path == "-") return {standard, [](std::FILE*) { return 0; }};
+  return {std::fopen(path.c_str(), mode), [](std::FILE* file) { return std::fclose(file); }};
+}
+
+}  // namespace
+
+std::string read_file(const std::string& path, std::size_t most_megabytes) {
+  const File file = open(path, "rbe", stdin);
+  std::string text;
+  std::array<char, 16384> buffer{};
+  while (file && std::feof(file.get()) == 0 && std::ferror(file.get()) == 0) {
+    text.append(buffer.data(), std::fread(buffer.data(), 1, buffer.size(), file.get()));
+    if (text.size() > most_megabytes << 20U) {
+      throw InputError("", fmt::format("larger than {} MB", most_megabytes), path);
+    }
+  }
+  if (!file || std::ferror(file.get()) != 0) {
+    throw InputError("", "cannot be read: " + std::generic_category().message(errno), path);
+  }
+  return text;
+}
+
+void write_file(const std::string& path, std::string_view text) {
+  const File file = open(path, "wbe", stdout);
+  if (!file || std::fwrite(text.data(), 1, text.size(), file.get()) != text.size() || std::fflush(file.get()) != 0) {
+    throw std::system_error(errno, std::generic_category(), "cannot write " + (path == "-" ? "the output" : path));
+  }
+}
+
+std::vector<std::string_view> split_lines(std::string_view text) {
+  std::vector<std::string_view> lines;
+  while (!text.empty()) {
+    const std::size_t end = std::min(text.find('\n'), text.size());
+    lines.push_back(text.substr(0, end));
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+  return lines;
+}
+
+std::string_view trim(std::string_view text) {
+  constexpr std::string_view blank = " \t\r\n";
+  text.remove_prefix(std::min(text.find_first_not_of(blank), text.size()));
+  return text.substr(0, text.find_last_not_of(blank) + 1);
+}
+
+}  // namespace sojourn::daemon

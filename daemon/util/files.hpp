@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace sojourn::daemon {
+
+/// All of a file, or of standard input for "-". Throws InputError with the name and the cause.
+std::string read_file(const std::string& path, std::size_t most_megabytes);
+
+/// The same for output. Throws std::system_error.
+void write_file(const std::string& path, std::string_view text);
+
+/// Without their line ends.
+std::vector<std::string_view> split_lines(std::string_view text);
+std::string_view trim(std::string_view text);
+
+}  // namespace sojourn::daemon

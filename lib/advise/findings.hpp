@@ -1,0 +1,14 @@
+#pragma once
+
+#include <vector>
+
+#include "estimate/fit.hpp"
+#include "sojourn/report.hpp"
+
+namespace sojourn {
+
+/// What is wrong with a switch. `controller` is the report of its controller, if it has one.
+std::vector<Finding> diagnose(const SwitchFit& fit, const SwitchReport& report,
+                              const ControllerReport* controller, const Objectives& objectives);
+
+}  // namespace sojourn

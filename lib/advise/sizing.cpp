@@ -1,0 +1,259 @@
+#include "advise/sizing.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "advise/resize.hpp"
+#include "advise/search.hpp"
+#include "network/limits.hpp"
+
+namespace sojourn {
+namespace {
+
+// Rings are 2^6 to 2^16 slots.
+constexpr int smallest_ring = 6;
+constexpr int largest_ring = 16;
+constexpr int largest_buffer = 4096;
+
+using BufferField = std::pair<const char*, std::optional<int> Buffers::*>;
+constexpr auto buffer_fields = std::to_array<BufferField>({{"shared", &Buffers::shared},
+                                                           {"data", &Buffers::data},
+                                                           {"control", &Buffers::control},
+                                                           {"held", &Buffers::held}});
+
+template <class Plane, class Change>
+SwitchReport evaluate(Network network, const std::string& name, Change change) {
+  change(std::get<Plane>(network.switches.at(name).plane));
+  return std::move(predict_any(std::move(network)).switches.at(name));
+}
+
+std::string plural(int count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+/// `subject` is the value in words, and `remedy` what would help if no value does.
+Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& limits,
+                const std::string& subject, std::string_view remedy) {
+  if (meets(outcome, limits)) {
+    return {present, value, value,
+            fmt::format("The objectives are met with {}: {}.", subject, describe(outcome, limits, false))};
+  }
+  return {present, std::nullopt, value,
+          fmt::format("The objectives are missed with {} ({}), and more would not help. {}", subject,
+                      describe(outcome, limits, true), remedy)};
+}
+
+/// Fewer cores than this cannot do the work, even in full batches.
+int fewest_cores(const Switch& device, const Outcome& limits) {
+  const auto& plane = std::get<PollingSwitch>(device.plane);
+  double work = 0;
+  for (const auto& [name, port] : plane.ports) {
+    work += port.arrivals * (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
+  }
+  const double fastest = std::ranges::max(plane.cores, {}, &Core::speed).speed;
+  return static_cast<int>(std::clamp(std::ceil(work / fastest / limits.load), 1.0, double{limits::cores}));
+}
+
+std::string_view remedy_beyond_cores(const Switch& device, const SwitchReport& report,
+                                     const Outcome& limits, bool by_controller) {
+  const auto& plane = std::get<PollingSwitch>(device.plane);
+  const Outcome outcome = outcome_of(report);
+  if (by_controller) return "The controller needs more workers, or fewer misses.";
+  if (usable_cores(plane) < limits::cores && outcome.load > 0.7) {
+    return "A queue is served by one core: spread the traffic over more queues.";
+  }
+  if (plane.stalls.rate * plane.stalls.time > 0) return "Keep other tasks off the polling cores.";
+  if (outcome.loss > limits.loss) return "Larger rings would hold the bursts.";
+  return "Only a cheaper packet, batch or upcall would help.";
+}
+
+/// Space helps with loss and occupancy, and can only add to the latency.
+Outcome space_limits(const Objectives& objectives) {
+  Outcome limits = limits_of({.loss = objectives.loss, .occupancy = objectives.occupancy});
+  limits.load = std::numeric_limits<double>::infinity();
+  return limits;
+}
+
+int ring_of(const PollingSwitch& plane, const Port& port) {
+  return port.ring.value_or(plane.ring);
+}
+
+/// The smallest ring of the ports with traffic.
+int present_ring(const PollingSwitch& plane) {
+  std::optional<std::pair<bool, int>> least;
+  for (const auto& [name, port] : plane.ports) {
+    const std::pair ring{port.arrivals == 0, ring_of(plane, port)};
+    least = std::min(least.value_or(ring), ring);
+  }
+  return least ? least->second : plane.ring;
+}
+
+void size_rings(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice) {
+  const auto& plane = std::get<PollingSwitch>(network.switches.at(name).plane);
+  const int present = present_ring(plane);
+  const int floor = rules.live ? present : 0;
+  const auto slots = [&](const Port& port, int power) {
+    return std::max(1 << power, rules.live ? ring_of(plane, port) : 0);
+  };
+  std::map<int, SwitchReport> reports;
+  const auto outcome = [&](int power) {
+    return outcome_of(reports[power] = evaluate<PollingSwitch>(network, name, [&](PollingSwitch& next) {
+                        for (auto& [id, port] : next.ports) port.ring = slots(port, power);
+                      }));
+  };
+  const int least = std::max(smallest_ring, floor > 0 ? std::ilogb(floor) : 0);
+  Search search(least, std::max(least, largest_ring), outcome);
+  const Outcome limits = limits_of(network.objectives);
+  const Outcome space = space_limits(network.objectives);
+  const bool overloaded = search.at(least).load > limits.load;
+  const int power = overloaded ? std::max(least, std::ilogb(present)) : search.least_or_plateau(space);
+  const int ring = overloaded ? present : std::max(1 << power, floor);
+  advice.ring = conclude(present, ring, search.at(power), limits, fmt::format("rings of {}", ring),
+                         overloaded ? "No ring holds a lasting overload." : "A ring can cure only loss from bursts.");
+  for (const auto& [id, port] : plane.ports) {
+    const auto enough = std::ranges::find_if(reports, [&](const auto& report) {
+      return report.first >= power || meets(outcome_of(report.second.ports.at(id)), space);
+    });
+    advice.port_rings[id] = overloaded ? ring_of(plane, port) : slots(port, enough->first);
+  }
+}
+
+Sizing size_buffer(const Network& network, const std::string& name, const BufferField& field, int present, const SizingRules& rules) {
+  const int least = rules.live ? present : 1;
+  Search search(least, std::max(present, largest_buffer), [&](int size) {
+    return outcome_of(evaluate<BufferedSwitch>(
+        network, name, [&](BufferedSwitch& next) { next.buffers.*field.second = size; }));
+  });
+  search.stop_when_flat();
+  const int size = search.least_or_plateau(space_limits(network.objectives));
+  return conclude(present, size, search.at(size), limits_of(network.objectives),
+                  fmt::format("a {} buffer of {}", field.first, size),
+                  "Another buffer, the switch's speed or the controller sets the limit.");
+}
+
+Figure highest_rate(Network network, const std::string& name, double precision) {
+  const Switch present = network.switches.at(name);
+  const double rate = entering_rate(present);
+  if (rate <= 0) return std::nullopt;
+  const Outcome limits = limits_of(network.objectives);
+  const auto outcome = [&](double arrivals) {
+    network.switches.at(name) = scale_traffic(present, arrivals / rate);
+    return outcome_of(predict_any(network).switches.at(name));
+  };
+  const Outcome now = outcome(rate);
+  // With other traffic unchanged the limit can lie beyond the capacity at the present mix.
+  double high = std::min(rate / std::max(now.load, 1e-12) * 1.001, limits::rate);
+  double low = meets(now, limits) ? rate : 1e-6 * std::min(high, rate);
+  if (low < rate && !meets(outcome(low), limits)) return std::nullopt;
+  if (low < rate) high = rate;
+  while (high <= low || (low >= rate && meets(outcome(high), limits))) {
+    if (high >= limits::rate) return std::numeric_limits<double>::infinity();
+    low = std::max(low, high);
+    high = std::min(2 * low, limits::rate);
+  }
+  while (high - low > precision * high) {
+    const double middle = (low + high) / 2;
+    (meets(outcome(middle), limits) ? low : high) = middle;
+  }
+  return low;
+}
+
+}  // namespace
+
+Sizing size_cores(const Network& network, const std::string& name, const SizingRules& rules) {
+  const Switch& device = network.switches.at(name);
+  const auto& plane = std::get<PollingSwitch>(device.plane);
+  const Outcome limits = limits_of(network.objectives);
+  const int least = std::min(fewest_cores(device, limits), usable_cores(plane));
+  // With sixteen times the cores that the work needs, nothing queues any more.
+  const int most = std::min(usable_cores(plane), std::max(64, 16 * least));
+  const auto resized = [&](const Network& base, int count) {
+    return evaluate<PollingSwitch>(base, name, [&](PollingSwitch& next) { next = with_cores(next, count); });
+  };
+  Search search(least, most, [&](int count) { return outcome_of(resized(network, count)); });
+  int count = search.least_or_plateau(limits);
+  const int present = static_cast<int>(plane.cores.size());
+  if (rules.live && count < present && meets(search.at(count), limits) && !meets(search.at(present), limits)) {
+    // Fewer cores would do only through a better deal of the queues: no reason to take one away.
+    count = Search(present, std::max(present + 1, most), [&](int n) { return search.at(n); }).least_or_plateau(limits);
+  }
+  std::string_view remedy;
+  if (!meets(search.at(count), limits)) {
+    // A controller's delay would hide what the cores do, and so pass for their plateau.
+    Network alone = network;
+    if (!device.controller.empty()) alone.controllers.at(device.controller) = instant_controller();
+    if (device.miss > 0) {
+      count = Search(least, most, [&](int n) { return outcome_of(resized(alone, n)); }).least_or_plateau(limits);
+    }
+    const SwitchReport report = resized(alone, count);
+    remedy = remedy_beyond_cores(device, report, limits, meets(outcome_of(report), limits));
+  }
+  return conclude(present, count, search.at(count), limits, plural(count, "core"), remedy);
+}
+
+Sizing size_workers(const Network& domain, const std::string& controller) {
+  const auto outcome = [&](int workers) {
+    Network next = domain;
+    next.controllers.at(controller).workers = workers;
+    const Report report = predict_any(std::move(next));
+    const ControllerReport& own = report.controllers.at(controller);
+    Outcome worst{.load = own.capacity > 0.0 ? own.arrivals.value_or(0) / *own.capacity : 0};
+    bool used = false;
+    for (const auto& [name, device] : domain.switches) {
+      if (device.controller != controller || report.switches.at(name).requests == 0.0) continue;
+      worst.include(outcome_of(report.switches.at(name)));
+      used = true;
+    }
+    // With no switch in sight, the objectives hold for the requests themselves.
+    if (!used && own.arrivals > 0.0) {
+      worst.include(outcome_of(Traffic{.latency = own.latency, .latency_p99 = own.latency_p99}));
+    }
+    return worst;
+  };
+  const Controller& present = domain.controllers.at(controller);
+  const Outcome limits = limits_of(domain.objectives);
+  const double work = predict_any(domain).controllers.at(controller).arrivals.value_or(0) * present.service.time;
+  const int least = static_cast<int>(std::clamp(std::floor(work) + 1, 1.0, double{limits::workers}));
+  // With this many, almost no request waits.
+  Search search(least, std::min(2 * least + 16, limits::workers), outcome);
+  const int workers = search.least_or_plateau(limits);
+  return conclude(present.workers, workers, search.at(workers), limits, plural(workers, "worker"),
+                  "The limit is a switch, the miss ratio, or the time that one request takes.");
+}
+
+SwitchAdvice advise_switch(const Network& network, const std::string& name, const SizingRules& rules) {
+  SwitchAdvice advice{.max_arrivals = highest_rate(network, name, rules.rate_precision)};
+  const Switch& device = network.switches.at(name);
+  if (std::holds_alternative<PollingSwitch>(device.plane)) {
+    advice.cores = size_cores(network, name, rules);
+    size_rings(network, name, rules, advice);
+  } else if (const auto* plane = std::get_if<BufferedSwitch>(&device.plane)) {
+    for (const BufferField& field : buffer_fields) {
+      if (const auto present = plane->buffers.*field.second) {
+        advice.buffers[field.first] = size_buffer(network, name, field, *present, rules);
+      }
+    }
+  }
+  return advice;
+}
+
+SwitchAdvice keep_allocations(const Switch& device, const std::string& reason) {
+  const auto keep = [&](int present) { return Sizing{present, std::nullopt, present, reason}; };
+  SwitchAdvice advice;
+  if (const auto* polling = std::get_if<PollingSwitch>(&device.plane)) {
+    advice.cores = keep(static_cast<int>(polling->cores.size()));
+    advice.ring = keep(present_ring(*polling));
+    for (const auto& [id, port] : polling->ports) advice.port_rings[id] = ring_of(*polling, port);
+  } else if (const auto* plane = std::get_if<BufferedSwitch>(&device.plane)) {
+    for (const BufferField& field : buffer_fields) {
+      if (const auto present = plane->buffers.*field.second) advice.buffers[field.first] = keep(*present);
+    }
+  }
+  return advice;
+}
+
+}  // namespace sojourn

@@ -1,0 +1,30 @@
+#pragma once
+
+// The smallest value of each knob that meets a network's objectives, with all else unchanged.
+
+#include <string>
+
+#include "sojourn/network.hpp"
+#include "sojourn/report.hpp"
+
+namespace sojourn {
+
+struct SizingRules {
+  /// For a running switch. Its rings and buffers never shrink, as counters do not show every burst.
+  bool live = false;
+  /// The relative accuracy of the highest rate.
+  double rate_precision = 1e-4;
+};
+
+Sizing size_cores(const Network& network, const std::string& name, const SizingRules& rules);
+
+/// `domain` must hold all the controller's switches.
+Sizing size_workers(const Network& domain, const std::string& controller);
+
+/// Cores, rings, buffers and the highest rate, as they apply to the switch's kind.
+SwitchAdvice advise_switch(const Network& network, const std::string& name, const SizingRules& rules);
+
+/// The present allocations as advice, for a switch of which too little is known.
+SwitchAdvice keep_allocations(const Switch& device, const std::string& reason);
+
+}  // namespace sojourn

@@ -1,0 +1,30 @@
+#pragma once
+
+// Advice on a running network: on its peak traffic and highest costs, and steady over time.
+
+#include <map>
+#include <string>
+
+#include "advise/steady.hpp"
+#include "sojourn/advisor.hpp"
+
+namespace sojourn {
+
+/// What was last advised for one device, by knob.
+using AdviceMemory = std::map<std::string, Steady>;
+
+struct Moment {
+  double now = 0;
+  /// Whether the device's input has been fresh and unbroken for the calm period.
+  bool calm = false;
+  AdvisorOptions options;
+};
+
+SwitchAdvice live_advice(const Network& cautious, const std::string& name, const Moment& moment, AdviceMemory& memory);
+Sizing live_workers(const Network& cautious, const std::string& controller, const Moment& moment, AdviceMemory& memory);
+
+/// Advice where there is no fit: the last that was given, or else the present allocations.
+SwitchAdvice held_advice(const Switch& device, const AdviceMemory& memory);
+Sizing held_workers(const Controller& controller, const AdviceMemory& memory);
+
+}  // namespace sojourn

@@ -1,0 +1,91 @@
+#include "advisor/live_report.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "advise/resize.hpp"
+#include "network/domains.hpp"
+
+namespace sojourn {
+namespace {
+
+/// Domain by domain, so that a named method serves wherever it can.
+Report predict_domains(const Network& network) {
+  Report all;
+  for (const Network& domain : domains(network)) {
+    Report part = predict_any(domain);
+    all.switches.merge(part.switches);
+    all.controllers.merge(part.controllers);
+    all.notes.insert(all.notes.end(), part.notes.begin(), part.notes.end());
+  }
+  return all;
+}
+
+void forget_latency(Traffic& traffic) {
+  traffic.latency.reset();
+  traffic.latency_p99.reset();
+}
+
+void blind(SwitchReport& report, const std::string& why) {
+  forget_latency(report.traffic);
+  for (auto& [name, port] : report.ports) forget_latency(port);
+  for (auto& [name, function] : report.functions) forget_latency(function);
+  report.notes.push_back(fmt::format("The latency is unknown, and the advice leaves that delay out: {}.", why));
+}
+
+/// What can be said without a model.
+SwitchReport counted_only(const SwitchFit& fit) {
+  const Switch& device = fit.device.estimate;
+  SwitchReport report{.kind = std::string(kind_of(device))};
+  if (fit.traffic_known) report.traffic.arrivals = entering_rate(device);
+  if (const auto* plane = std::get_if<PollingSwitch>(&device.plane)) {
+    for (const auto& [name, port] : plane->ports) {
+      report.ports[name].arrivals = fit.traffic_known ? Figure(port.arrivals) : std::nullopt;
+    }
+  }
+  report.miss = device.miss;
+  return report;
+}
+
+void add_measured(SwitchReport& report, const SwitchFit& fit) {
+  if (!fit.miss_known) {
+    report.miss.reset();
+    report.requests.reset();
+  }
+  if (fit.measured.utilization) report.utilization = fit.measured.utilization;
+  for (const auto& [id, share] : fit.measured.busy_shares) report.cores[id].utilization = share;
+  report.notes.insert(report.notes.end(), fit.notes.begin(), fit.notes.end());
+}
+
+}  // namespace
+
+Report live_report(const Fits& fits, const Assembly& assembly) {
+  Report report = predict_domains(assembly.network.estimate);
+  const Report slowest = predict_domains(assembly.network.slowest);
+  const Report fastest = predict_domains(assembly.network.fastest);
+  for (const std::string& name : assembly.stand_ins) report.controllers.erase(name);
+
+  for (const auto& [name, fit] : fits.switches) {
+    SwitchReport& device = report.switches[name];
+    if (!fit.solvable()) device = counted_only(fit);
+    Observation& observation = device.observation.emplace();
+    if (device.capacity) {
+      observation.capacity_lower = std::min(device.capacity, slowest.switches.at(name).capacity);
+      observation.capacity_upper = fit.bounded ? std::max(device.capacity, fastest.switches.at(name).capacity)
+                                               : std::numeric_limits<double>::infinity();
+    }
+    if (const auto why = assembly.blind.find(name); why != assembly.blind.end()) blind(device, why->second);
+    add_measured(device, fit);
+  }
+  for (const auto& [name, fit] : fits.controllers) {
+    ControllerReport& controller = report.controllers[name];
+    if (!fit.solvable() && fit.traffic_known) controller.arrivals = fit.device.estimate.arrivals;
+    if (fit.utilization) controller.utilization = fit.utilization;
+    controller.notes.insert(controller.notes.end(), fit.notes.begin(), fit.notes.end());
+  }
+  return report;
+}
+
+}  // namespace sojourn

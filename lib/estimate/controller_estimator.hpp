@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+
+#include "estimate/fit.hpp"
+#include "estimate/service.hpp"
+#include "estimate/timeline.hpp"
+
+namespace sojourn {
+
+/// Fits one controller to its counters. Stated values stand until counters give better ones.
+class ControllerEstimator {
+ public:
+  ControllerEstimator(std::string name, Controller stated, double peak_span)
+      : name_(std::move(name)), stated_(stated), peak_span_(peak_span) {}
+
+  void add(const ControllerCounters& sample, double time, double received);
+  ControllerFit fit() const;
+
+  Timeline<ControllerCounters>& timeline() { return timeline_; }
+  const Timeline<ControllerCounters>& timeline() const { return timeline_; }
+
+ private:
+  std::string name_;
+  Controller stated_;
+  double peak_span_;
+
+  Timeline<ControllerCounters> timeline_;
+  RecentRatio rate_;
+  RecentPeak peak_;
+  ServiceEstimator service_;
+  RecentRatio latency_{RecentRatio::Noise::denominator_counts};
+  Figure busy_workers_;
+};
+
+}  // namespace sojourn

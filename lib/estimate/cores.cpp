@@ -1,0 +1,203 @@
+#include "estimate/cores.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "network/limits.hpp"
+
+namespace sojourn {
+namespace {
+
+constexpr double stall_memory_seconds = 120;
+// An autoscaler takes cores away and brings them back, so what they showed is kept for a while.
+constexpr double core_memory_seconds = 3600;
+
+/// How many of its rings a pass finds non-empty, given that it takes `packets` and some, if
+/// packets fall on rings independently. Trains make it fewer.
+double batches_per_round(double packets, const std::vector<double>& rings) {
+  const double all = std::accumulate(rings.begin(), rings.end(), 0.0);
+  if (all <= 0 || packets <= 1) return 1;
+  // The Poisson mean that gives `packets` once empty passes are left out, by Newton's method.
+  double mean = std::min(packets, 2 * (packets - 1));
+  for (int i = 0; i < 8; ++i) {
+    mean -= (mean + packets * std::expm1(-mean)) / (1 - packets * std::exp(-mean));
+  }
+  double found = 0;
+  for (const double rate : rings) found -= std::expm1(-mean * rate / all);
+  return std::max(1.0, found / -std::expm1(-mean));
+}
+
+/// Receive batches. Open vSwitch counts transmit batches instead, which are too many where a batch
+/// fans out to several ports and too few where packets are dropped; rounds limit both errors.
+Count receive_batches(const CoreCounters& counted, double packets, const std::vector<double>& rings,
+                      int limit) {
+  Count batches = counted.batches > 0.0 ? counted.batches : std::nullopt;
+  if (counted.rounds > 0.0) {
+    const double rounds = *counted.rounds;
+    const double independent = rounds * batches_per_round(packets / rounds, rings);
+    const double most = std::min(1.05 * independent, rounds * std::max(1.0, static_cast<double>(rings.size())));
+    batches = batches >= 0.99 * rounds ? std::min(*batches, most) : independent;
+  }
+  return batches ? Count(std::clamp(*batches, packets / limit, packets)) : std::nullopt;
+}
+
+/// A stall is booked as busy or idle, whichever it interrupted.
+double running_share(const CoreCounters& counted, double seconds) {
+  return std::clamp(1 - counted.stalled_seconds.value_or(0) / seconds, 0.01, 1.0);
+}
+
+}  // namespace
+
+double CoreEstimator::upcall_time(const PollingSwitch& plane) const {
+  return std::min(upcall_time_.value().value_or(plane.upcall.time), limits::longest_time);
+}
+
+void CoreEstimator::add_shared(const std::map<std::string, CoreCounters>& counted,
+                               const std::map<std::string, Load>& loads, double seconds) {
+  double polls = 0;
+  double polling = 0;
+  double packets = 0;
+  double upcalls = 0;
+  double timed_upcalls = 0;
+  double upcall_seconds = 0;
+  sleep_share_ = 0;
+  for (const auto& [id, core] : counted) {
+    if (core.idle_rounds && core.idle_seconds && !loads.at(id).rings.empty()) {
+      polls += *core.idle_rounds * static_cast<double>(loads.at(id).rings.size());
+      polling += *core.idle_seconds * running_share(core, seconds) * cores_[id].speed;
+    }
+    if (core.packets && core.upcalls) {
+      packets += *core.packets;
+      upcalls += *core.upcalls;
+    }
+    if (core.upcalls && core.upcall_seconds > 0.0) {
+      timed_upcalls += *core.upcalls;
+      upcall_seconds += *core.upcall_seconds;
+    }
+    if (core.packets > 0.0 && core.busy_seconds && core.idle_seconds) {
+      sleep_share_ = std::max(sleep_share_, 1 - (*core.busy_seconds + *core.idle_seconds) / seconds);
+    }
+  }
+  // Near saturation the few idle passes are mostly what is left of stalls.
+  if (polling > 0.02 * seconds || !poll_time_.value()) poll_time_.add(seconds, polling, polls);
+  upcall_share_.add(seconds, upcalls, packets);
+  upcall_time_.add(seconds, upcall_seconds, timed_upcalls);
+}
+
+bool CoreEstimator::add_core(State& state, const CoreCounters& counted, const Load& load,
+                             double seconds, const PollingSwitch& plane) {
+  state.unseen_seconds = 0;
+  state.rate = std::accumulate(load.rings.begin(), load.rings.end(), 0.0);
+  state.busy_share.reset();
+  state.mean_batch.reset();
+  if (counted.stalls && counted.stalled_seconds) {
+    const double kept = std::exp(-seconds / stall_memory_seconds);
+    state.stalls = kept * state.stalls + *counted.stalls;
+    state.stalled_seconds = kept * state.stalled_seconds + std::min(*counted.stalled_seconds, seconds);
+    state.watched_seconds = kept * state.watched_seconds + seconds;
+  }
+  if (!counted.busy_seconds) return false;
+  state.busy_share = std::min(*counted.busy_seconds / seconds, 1.0);
+  const double packets = counted.packets.value_or(0) * load.visits_per_packet;
+  if (packets < 1 || *counted.busy_seconds <= 0) return false;
+
+  const Count batches = receive_batches(counted, packets, load.rings, plane.batch);
+  batches_counted_ = batches.has_value();
+  if (batches) state.mean_batch = packets / *batches;
+  const double busy = *counted.busy_seconds * running_share(counted, seconds);
+  const double polling = counted.rounds.value_or(0) * static_cast<double>(load.rings.size()) *
+                         poll_time_.value().value_or(plane.poll_time);
+  const double upcalls = counted.upcalls.value_or(0) * upcall_time(plane);
+  // Both deductions are estimates, and must not eat the whole.
+  const double work = std::max(busy - (polling + upcalls) / state.speed, 0.05 * busy);
+  // Without a count of batches, assume that they are full: that promises no gain under load.
+  const CostSample sample{.seconds = seconds,
+                          .batches = batches.value_or(packets),
+                          .batch = state.mean_batch.value_or(plane.batch),
+                          .cost = work / packets,
+                          .busy_share = *state.busy_share};
+  return state.evidence.add(sample, costs_ ? Count(costs_->estimate.per_packet(sample.batch) / state.speed) : std::nullopt);
+}
+
+void CoreEstimator::refit(const PollingSwitch& plane) {
+  std::vector<const CostEvidence*> evidence;
+  std::size_t bottleneck = 0;
+  double highest = -1;
+  for (const auto& [id, state] : cores_) {
+    const double load = state.unseen_seconds == 0 ? state.rate / state.speed : 0;
+    if (load > highest) {
+      highest = load;
+      bottleneck = evidence.size();
+    }
+    evidence.push_back(&state.evidence);
+  }
+  CostPrior prior{.batch = plane.batch};
+  if (plane.service.known() && plane.batch_time > 0) prior.ratio = plane.batch_time / plane.service.time;
+  auto fit = evidence.empty() ? std::nullopt : fit_costs(evidence, bottleneck, prior);
+  if (!fit) return;
+  if (!batches_counted_) {
+    for (Costs* costs : {&fit->estimate, &fit->dearest, &fit->cheapest}) {
+      *costs = {.service = std::min(costs->per_packet(plane.batch), limits::longest_time)};
+    }
+    fit->bounded = false;
+  }
+  auto speed = fit->speeds.begin();
+  for (auto& [id, state] : cores_) state.speed = *speed++;
+  costs_ = std::move(fit);
+}
+
+bool CoreEstimator::add(const std::map<std::string, CoreCounters>& counted,
+                        const std::map<std::string, Load>& loads, double seconds,
+                        const PollingSwitch& plane) {
+  for (auto& [id, state] : cores_) state.unseen_seconds += seconds;
+  add_shared(counted, loads, seconds);
+  bool changed = false;
+  for (const auto& [id, core] : counted) {
+    changed = add_core(cores_[id], core, loads.at(id), seconds, plane) || changed;
+  }
+  const bool crowded = cores_.size() > std::size_t{2} * limits::cores;
+  std::erase_if(cores_, [&](const auto& core) {
+    // A core that is away would bring the old workload's costs back with it.
+    return core.second.unseen_seconds > (changed || crowded ? 0 : core_memory_seconds);
+  });
+  refit(plane);
+  return changed;
+}
+
+void CoreEstimator::describe(PollingSwitch& plane) const {
+  if (const auto time = poll_time_.value()) plane.poll_time = std::min(*time, limits::longest_time);
+  // Where their time is unknown, upcalls stay inside the service time.
+  if (upcall_share_.value() && upcall_time(plane) > 0) {
+    // A recirculated packet can make several upcalls.
+    const double each = *upcall_share_.value();
+    plane.upcall = {std::min(each, 1.0), std::min(upcall_time(plane) * std::max(each, 1.0), limits::longest_time)};
+  }
+  double worst = -1;
+  for (Core& core : plane.cores) {
+    const auto found = cores_.find(core.id);
+    if (found == cores_.end()) continue;
+    const State& state = found->second;
+    if (costs_) core.speed = state.speed;
+    // One description serves all cores, so it is that of the worst core with traffic.
+    if (state.watched_seconds <= 0 || (state.rate <= 0 && worst >= 0)) continue;
+    const double share = std::min(state.stalled_seconds / state.watched_seconds, 0.99);
+    if (state.rate > 0 && share <= worst) continue;
+    if (state.rate > 0) worst = share;
+    plane.stalls.rate = std::min(state.stalls / (state.watched_seconds * (1 - share)), limits::rate);
+    plane.stalls.time = plane.stalls.rate > 1e-6 ? share / (1 - share) / plane.stalls.rate : 0;
+    plane.stalls.time = std::min(plane.stalls.time, limits::longest_time);
+  }
+}
+
+std::optional<double> CoreEstimator::busy_share(const std::string& id) const {
+  const auto found = cores_.find(id);
+  return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt : found->second.busy_share;
+}
+
+std::optional<double> CoreEstimator::mean_batch(const std::string& id) const {
+  const auto found = cores_.find(id);
+  return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt : found->second.mean_batch;
+}
+
+}  // namespace sojourn

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "estimate/cost.hpp"
+#include "estimate/recent.hpp"
+#include "sojourn/counters.hpp"
+#include "sojourn/network.hpp"
+
+namespace sojourn {
+
+/// Everything that the cores of a polling switch tell about its costs.
+class CoreEstimator {
+ public:
+  /// A core's part in one interval.
+  struct Load {
+    /// The rate of each ring that it polls.
+    std::vector<double> rings;
+    /// Visits per first arrival: above 1 where packets return from a controller.
+    double visits_per_packet = 1;
+  };
+
+  /// `plane` supplies the batch limit and the stated costs. True if the workload has changed.
+  bool add(const std::map<std::string, CoreCounters>& counted,
+           const std::map<std::string, Load>& loads, double seconds, const PollingSwitch& plane);
+
+  /// Sets the speeds, poll time, upcalls and stalls that have been measured. `plane.cores` must be
+  /// the cores last seen.
+  void describe(PollingSwitch& plane) const;
+
+  const std::optional<CostFit>& costs() const { return costs_; }
+  /// False where the counters give neither batches nor rounds.
+  bool batches_counted() const { return batches_counted_; }
+  std::optional<double> busy_share(const std::string& id) const;
+  std::optional<double> mean_batch(const std::string& id) const;
+  /// The greatest share of its time that a core with traffic neither polled nor stalled.
+  double sleep_share() const { return sleep_share_; }
+  std::optional<double> upcall_share() const { return upcall_share_.value(); }
+
+ private:
+  struct State {
+    CostEvidence evidence;
+    double speed = 1;
+    double rate = 0;
+    double unseen_seconds = 0;
+    std::optional<double> busy_share;
+    std::optional<double> mean_batch;
+    // Stalls are rare, so these fade slowly and never start again.
+    double stalls = 0;
+    double stalled_seconds = 0;
+    double watched_seconds = 0;
+  };
+
+  bool add_core(State& state, const CoreCounters& counted, const Load& load, double seconds,
+                const PollingSwitch& plane);
+  void add_shared(const std::map<std::string, CoreCounters>& counted,
+                  const std::map<std::string, Load>& loads, double seconds);
+  void refit(const PollingSwitch& plane);
+  double upcall_time(const PollingSwitch& plane) const;
+
+  std::map<std::string, State> cores_;
+  std::optional<CostFit> costs_;
+  RecentRatio poll_time_{RecentRatio::Noise::denominator_counts};
+  RecentRatio upcall_share_;
+  RecentRatio upcall_time_{RecentRatio::Noise::denominator_counts};
+  bool batches_counted_ = true;
+  double sleep_share_ = 0;
+};
+
+}  // namespace sojourn

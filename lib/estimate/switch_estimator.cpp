@@ -1,0 +1,124 @@
+// Learning from a switch's samples. switch_fit.cpp turns what was learnt into a description.
+
+#include "estimate/switch_estimator.hpp"
+
+#include <algorithm>
+
+namespace sojourn {
+namespace {
+
+Count sum_over_cores(const SwitchCounters& counted, Count CoreCounters::* field) {
+  Count sum;
+  if (!counted.cores) return sum;
+  for (const auto& [id, core] : *counted.cores) {
+    if (core.*field) sum = sum.value_or(0) + *(core.*field);
+  }
+  return sum;
+}
+
+/// Packets that a core took before it left are in no other core's count.
+bool lost_a_core(const std::optional<SwitchCounters>& before, const SwitchCounters& after) {
+  return before && before->cores && after.cores &&
+         std::ranges::any_of(*before->cores, [&](const auto& core) { return !after.cores->contains(core.first); });
+}
+
+}  // namespace
+
+Switch SwitchEstimator::outline() const {
+  Switch device = stated_.value_or(Switch{.plane = FifoSwitch{}});
+  if (!timeline_.last()) return device;
+  const SwitchCounters& sample = *timeline_.last();
+  if (sample.controller) device.controller = *sample.controller;
+  if (sample.cores && !std::holds_alternative<PollingSwitch>(device.plane)) {
+    // A run-to-completion core does the same work for every packet.
+    device.plane = PollingSwitch{.service = {.scv = 0}};
+  }
+  if (auto* plane = std::get_if<PollingSwitch>(&device.plane)) {
+    plane->batch = sample.batch.value_or(plane->batch);
+    if (!plane->service.known() && plane->service.scv == 1) plane->service.scv = 0;
+  }
+  return device;
+}
+
+void SwitchEstimator::add_cores(const SwitchCounters& counted, double seconds) {
+  std::map<std::string, CoreEstimator::Load> loads;
+  for (const auto& [id, core] : *counted.cores) {
+    loads[id].visits_per_packet = 1 + std::min(miss_.value().value_or(outline().miss), 1.0);
+  }
+  for (const auto& [name, port] : counted.ports) {
+    const auto known = traffic_.ports().find(name);
+    for (std::size_t i = 0; i < port.queues.size(); ++i) {
+      const bool rated = known != traffic_.ports().end() && i < known->second.queues.size();
+      loads[port.queues[i].core].rings.push_back(rated ? known->second.queues[i].value().value_or(0) : 0);
+    }
+  }
+  if (cores_.add(*counted.cores, loads, seconds, std::get<PollingSwitch>(outline().plane))) {
+    timeline_.interrupt();
+  }
+}
+
+void SwitchEstimator::add_symptoms(const SwitchCounters& counted, double seconds, double packets) {
+  if (const Count lost = sum_over_cores(counted, &CoreCounters::lost_upcalls)) {
+    lost_upcalls_.add(seconds, *lost, std::max(packets, 1.0));
+  }
+  std::erase_if(tx_losses_, [&](const auto& port) { return !counted.ports.contains(port.first); });
+  for (const auto& [name, port] : counted.ports) {
+    if (port.tx_packets && port.tx_drops) {
+      tx_losses_[name].add(seconds, *port.tx_drops, *port.tx_packets + *port.tx_drops);
+    }
+    if (packets == 0) tx_losses_.erase(name);
+  }
+}
+
+void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
+  complete_layout(sample);
+  const bool partial = lost_a_core(timeline_.last(), sample);
+  const auto step = timeline_.add(std::move(sample), time, received);
+  if (!step) return;
+  const auto& [seconds, counted] = *step;
+
+  if (counted.main_thread_packets) main_thread_rate_.add(seconds, *counted.main_thread_packets, seconds);
+  if (partial || !traffic_.add(counted, seconds, peak_span_)) {
+    timeline_.interrupt();
+    return;
+  }
+  const double packets = traffic_.carried();
+  if (counted.misses) {
+    miss_.add(seconds, *counted.misses, packets);
+    peak_misses_.add(seconds, miss_.value().value_or(0) * traffic_.rate(), peak_span_);
+  }
+  add_symptoms(counted, seconds, packets);
+  if (counted.cores) {
+    add_cores(counted, seconds);
+    return;
+  }
+  const double visits = packets * (1 + returns_) + counted.misses.value_or(packets * outline().miss);
+  service_.add(seconds, visits, counted.busy_seconds, counted.busy_seconds_squared);
+  utilization_ = counted.busy_seconds ? Figure(std::min(*counted.busy_seconds / seconds, 1.0)) : std::nullopt;
+}
+
+Measured SwitchEstimator::measured() const {
+  Measured figures{.utilization = utilization_,
+                   .loss = traffic_.loss(),
+                   .upcalls = cores_.upcall_share(),
+                   .lost_upcalls = lost_upcalls_.value(),
+                   .main_thread_rate = main_thread_rate_.value()};
+  for (const auto& [name, loss] : tx_losses_) figures.tx_losses[name] = loss.value().value_or(0);
+  if (!timeline_.last()) return figures;
+  const SwitchCounters& sample = *timeline_.last();
+  figures.flows = sample.flows;
+  figures.flow_limit = sample.flow_limit;
+  if (!sample.cores) return figures;
+  double busy = 0;
+  double known = 0;
+  for (const auto& [id, core] : *sample.cores) {
+    const Figure share = figures.busy_shares[id] = cores_.busy_share(id);
+    figures.mean_batches[id] = cores_.mean_batch(id);
+    busy += share.value_or(0);
+    known += share ? 1 : 0;
+  }
+  figures.utilization = known > 0 ? Figure(busy / known) : std::nullopt;
+  return figures;
+}
+
+}  // namespace sojourn

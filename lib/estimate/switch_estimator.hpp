@@ -1,0 +1,54 @@
+#pragma once
+
+#include <string>
+
+#include "estimate/cores.hpp"
+#include "estimate/fit.hpp"
+#include "estimate/service.hpp"
+#include "estimate/timeline.hpp"
+#include "estimate/traffic.hpp"
+
+namespace sojourn {
+
+/// Fits one switch to its counters. Stated values stand until counters give better ones.
+class SwitchEstimator {
+ public:
+  /// `returns` is the share of packets that network functions send through the switch again.
+  SwitchEstimator(std::string name, std::optional<Switch> stated, double returns, double peak_span)
+      : name_(std::move(name)), stated_(std::move(stated)), returns_(returns), peak_span_(peak_span) {}
+
+  void add(SwitchCounters sample, double time, double received);
+  /// A FIFO switch's arrivals and miss ratio are over all its packets, forwarded ones too.
+  SwitchFit fit() const;
+
+  Timeline<SwitchCounters>& timeline() { return timeline_; }
+  const Timeline<SwitchCounters>& timeline() const { return timeline_; }
+
+ private:
+  Switch outline() const;
+  void add_cores(const SwitchCounters& counted, double seconds);
+  void add_symptoms(const SwitchCounters& counted, double seconds, double packets);
+  void fit_ports(PollingSwitch& plane, SwitchFit& fit) const;
+  void fit_polling(Switch device, SwitchFit& fit) const;
+  void fit_queue(Switch device, SwitchFit& fit) const;
+  Measured measured() const;
+  std::string key(std::string_view name) const;
+
+  std::string name_;
+  std::optional<Switch> stated_;
+  double returns_;
+  double peak_span_;
+
+  Timeline<SwitchCounters> timeline_;
+  TrafficEstimator traffic_;
+  CoreEstimator cores_;
+  ServiceEstimator service_;
+  RecentRatio miss_;
+  RecentPeak peak_misses_;
+  Figure utilization_;
+  RecentRatio lost_upcalls_;
+  RecentRatio main_thread_rate_;
+  std::map<std::string, RecentRatio> tx_losses_;
+};
+
+}  // namespace sojourn

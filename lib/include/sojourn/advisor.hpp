@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "sojourn/counters.hpp"
+#include "sojourn/network.hpp"
+#include "sojourn/report.hpp"
+
+namespace sojourn {
+
+/// Times are in seconds.
+struct AdvisorOptions {
+  /// Advice covers the peak of this long a past, and falls only after as long without a rise, a
+  /// gap or a reset.
+  double calm = 300;
+  /// It falls only to what would carry this much more than that peak.
+  double spare = 0.1;
+  /// A device is stale after this long without counters, or three of its usual pauses if longer.
+  double stale_after = 15;
+  /// A device that is not stated is forgotten after this long without counters.
+  double forget_after = 86'400;
+};
+
+/// Counters and a time go in, a report comes out. It reads no clock and starts no thread; one
+/// advisor serves one thread at a time.
+class Advisor {
+ public:
+  /// `stated` gives the objectives, and values that stand until counters give better ones.
+  /// Throws InputError if it is invalid.
+  explicit Advisor(Network stated = {}, AdvisorOptions options = {});
+  Advisor(Advisor&&) noexcept;
+  Advisor& operator=(Advisor&&) noexcept;
+  ~Advisor();
+
+  /// Takes a sample, which may cover any of the devices. `now` is on the clock that `report` is
+  /// given; it defaults to the sample's own time.
+  void observe(const Counters& counters, std::optional<double> now = std::nullopt);
+
+  /// Says that a switch could not be read. It is stale, but not forgotten, until its next sample.
+  void lose(const std::string& switch_name);
+
+  /// Predictions, findings and advice. Advice remembers earlier calls, so that it can hold.
+  Report report(double now);
+
+  /// The fit, as a network that `predict` accepts. It leaves out what is not fitted yet.
+  Network network() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace sojourn
