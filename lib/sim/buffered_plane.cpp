@@ -1,6 +1,9 @@
 #include "sim/buffered_plane.hpp"
 
+#include <algorithm>
 #include <utility>
+
+#include "sim/loads.hpp"
 
 namespace sojourn::sim {
 
@@ -13,7 +16,28 @@ BufferedPlane::BufferedPlane(const Layout& layout, std::size_t index, Calendar& 
       random_(&random),
       tally_(&tally),
       service_(plane_->service),
-      asic_service_(plane_->asic ? plane_->asic->service : plane_->service) {}
+      asic_service_(plane_->asic ? plane_->asic->service : plane_->service),
+      data_slots_(plane_->buffers.shared.value_or(plane_->buffers.data.value_or(0))) {
+  const BufferedLoad load = buffered_load(*device_);
+  if (plane_->asic) {
+    for (auto ahead = likely_content(load.asic, plane_->asic->buffer, 1, random); ahead > 0;
+         --ahead) {
+      asic_.push_back(-static_cast<double>(ahead) * plane_->asic->service.time);
+    }
+    if (!asic_.empty()) start_asic(0);
+  }
+  // Returns that preempt data slow its buffer down.
+  const double miss = plane_->asic ? 1 : device_->description.miss;
+  const double gap = plane_->service.time * (plane_->buffers.shared ? 1 : 1 + miss);
+  const double offered = load.processor / std::max(load.asic, 1.0);
+  for (auto ahead = likely_content(offered, data_slots_, 1, random); ahead > 0; --ahead) {
+    admit(data_, data_slots_, {-static_cast<double>(ahead) * gap}, 0);
+  }
+}
+
+void BufferedPlane::start_asic(double now) {
+  calendar_->push({.time = now + asic_service_.draw(*random_), .step = device_->entry + 1});
+}
 
 void BufferedPlane::integrate(double now) {
   const double span = now - std::exchange(integrated_to_, now);
@@ -27,13 +51,12 @@ void BufferedPlane::integrate(double now) {
 void BufferedPlane::enter(double now) {
   integrate(now);
   if (!plane_->asic) {
-    admit(data_, plane_->buffers.shared.value_or(plane_->buffers.data.value_or(0)), {now}, now);
+    admit(data_, data_slots_, {now}, now);
   } else if (std::ssize(asic_) == plane_->asic->buffer) {
     lose(now, now);
   } else {
     asic_.push_back(now);
-    if (asic_.size() > 1) return;
-    calendar_->push({.time = now + asic_service_.draw(*random_), .step = device_->entry + 1});
+    if (asic_.size() == 1) start_asic(now);
   }
 }
 
@@ -42,11 +65,9 @@ void BufferedPlane::asic_done(double now) {
   const double born = asic_.front();
   asic_.pop_front();
   ++counts().packets;
-  if (!asic_.empty()) {
-    calendar_->push({.time = now + asic_service_.draw(*random_), .step = device_->entry + 1});
-  }
+  if (!asic_.empty()) start_asic(now);
   if (random_->uniform() < device_->description.miss) {
-    admit(data_, plane_->buffers.shared.value_or(plane_->buffers.data.value_or(0)), {born}, now);
+    admit(data_, data_slots_, {born}, now);
   } else {
     deliver(born, now);
   }

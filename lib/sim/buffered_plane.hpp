@@ -38,6 +38,7 @@ class BufferedPlane {
   };
 
   void admit(std::deque<Packet>& buffer, int size, Packet packet, double now);
+  void start_asic(double now);
   void start_processor(double now);
   void send_to_controller(const Packet& packet, double now);
   void deliver(double born, double now);
@@ -53,6 +54,7 @@ class BufferedPlane {
   Tally* tally_;
   Sampler service_;
   Sampler asic_service_;
+  int data_slots_;
 
   std::deque<double> asic_;
   std::deque<Packet> data_;

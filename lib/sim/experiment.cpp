@@ -37,9 +37,10 @@ constexpr double kFewRareEvents = 100;
 /// By mean latency, then by replication.
 using Means = std::vector<std::vector<Fraction>>;
 
-/// Whether a mean differs between the earlier and the later part of a run beyond doubt.
+/// Whether a mean differs between the earlier and the later part of a run beyond doubt, which takes
+/// more the more `tests` there are.
 bool drifts(const std::vector<Fraction>& earlier, const std::vector<Fraction>& whole,
-            double tolerance) {
+            double tolerance, std::size_t tests) {
   std::vector<Fraction> later = whole;
   for (std::size_t i = 0; i < later.size(); ++i) {
     later[i].numerator -= earlier[i].numerator;
@@ -48,7 +49,8 @@ bool drifts(const std::vector<Fraction>& earlier, const std::vector<Fraction>& w
   const auto before = ratio(earlier);
   const auto after = ratio(later);
   if (!before || !after) return false;
-  const double noise = 2.5 * std::hypot(before->half_width, after->half_width);
+  const double doubt = 2.5 + std::log10(static_cast<double>(tests));
+  const double noise = doubt * std::hypot(before->half_width, after->half_width);
   return std::abs(after->value - before->value) > std::max(noise, tolerance * after->value);
 }
 
@@ -203,7 +205,7 @@ class Experiment {
       for (std::size_t i = 0; i < whole.size(); ++i) {
         const auto mean = ratio(whole[i]);
         widest = std::max(widest, mean && mean->value > 0 ? mean->half_width / mean->value : 1);
-        drifting |= drifts(earlier[i], whole[i], options_.precision);
+        drifting |= drifts(earlier[i], whole[i], options_.precision, whole.size());
       }
       const double left = cap_ - spent_;
       if (options_.packets || left < measured / 10) break;

@@ -127,6 +127,14 @@ BufferedLoad buffered_load(const Device& device) {
           plane.asic ? plane.arrivals * plane.asic->service.time : 0};
 }
 
+std::size_t likely_content(double load, int slots, double burst, Random& random) {
+  if (load < kNearlyFull) return 0;
+  const double slope = slots * (load - 1) / (load * burst);
+  const double steep = std::max(std::abs(slope), 1e-6);
+  const double depth = -std::log1p(random.uniform() * std::expm1(-steep)) / steep;
+  return static_cast<std::size_t>(std::round(slots * (slope > 0 ? 1 - depth : depth)));
+}
+
 Loads offered_loads(const Layout& layout) {
   Loads loads{.visits = std::vector<double>(layout.stations.size())};
   std::vector<double> extra_work(layout.stations.size());

@@ -45,6 +45,13 @@ Loads offered_loads(const Layout& layout);
 
 BufferedLoad buffered_load(const Device& device);
 
+/// Below this load a finite queue starts empty.
+constexpr double kNearlyFull = 0.99;
+
+/// What a finite queue may hold at a random moment, drawn from its diffusion limit: an exponential
+/// cut off at both ends. Starting there spares a long queue the time that it would take to fill.
+std::size_t likely_content(double load, int slots, double burst, Random& random);
+
 /// For each stream, the station with the highest score among those that its packets can visit;
 /// empty where they visit none.
 std::vector<std::optional<std::size_t>> worst_stations(const Layout& layout,

@@ -41,13 +41,14 @@ struct Outcome {
   }
 
   template <typename Part>
-  double utilization(Confidence& confidence, Part part) const {
-    const Estimate busy = estimate(part).value_or(Estimate{});
-    confidence.utilization = busy.within(0, 1);
-    return std::min(busy.value, 1.0);
+  Figure utilization(Confidence& confidence, Part part) const {
+    const auto busy = tallies.front().seconds > 0 ? estimate(part) : Estimate{};
+    if (!busy) return std::nullopt;
+    confidence.utilization = busy->within(0, 1);
+    return std::min(busy->value, 1.0);
   }
 
-  double station_utilization(std::size_t station, int workers, Confidence& confidence) const {
+  Figure station_utilization(std::size_t station, int workers, Confidence& confidence) const {
     return utilization(confidence, [&](const Tally& tally) {
       const double available = tally.seconds * workers;
       return Fraction{saturated[station] ? available : tally.stations[station].busy, available};

@@ -13,15 +13,8 @@ constexpr std::size_t kLatencyBlock = 128;
 /// Keeps a count of skipped visits exact in a double.
 constexpr double kLongestSkip = 0x1p52;
 
-/// A draw from the diffusion limit of a ring's content: an exponential cut off at both ends.
-std::size_t likely_content(double load, int slots, double burst, Random& random) {
-  if (load < 0.99) return 0;
-  const double slope = slots * (load - 1) / (load * burst);
-  const double u = random.uniform();
-  const double steep = std::max(std::abs(slope), 1e-6);
-  const double depth = -std::log1p(u * std::expm1(-steep)) / steep;
-  return static_cast<std::size_t>(std::round(slots * (slope > 0 ? 1 - depth : depth)));
-}
+/// From this many stalls in one stretch on, they are taken in one draw.
+constexpr double kManyStalls = 1e4;
 
 }  // namespace
 
@@ -32,7 +25,9 @@ PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad
       miss_gap_(layout.devices[layout.cores[index].device].description.miss),
       before_upcall_(upcall_gap_.draw(random_)),
       before_miss_(miss_gap_.draw(random_)),
-      stall_length_({.time = 0}),
+      stall_{layout.plane_of(layout.cores[index]).stalls.time,
+             layout.plane_of(layout.cores[index]).stalls.scv},
+      stall_length_(stall_),
       count_rounds_(count_rounds),
       tally_(&tally),
       counts_(&tally.cores[index]) {
@@ -44,7 +39,6 @@ PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad
   // A poll of less than a femtosecond would be lost in the rounding of the clock.
   poll_time_ = plane.poll_time / speed < 1e-15 ? 0 : plane.poll_time / speed;
   upcall_time_ = plane.upcall.time / speed;
-  stall_length_ = Sampler({plane.stalls.time, plane.stalls.scv});
   stall_gap_ = 1 / plane.stalls.rate;
   if (plane.stalls.time > 0 && std::isfinite(stall_gap_)) {
     next_stall_ = stall_gap_ * random_.exponential();
@@ -219,6 +213,17 @@ void PollingCore::spend(double seconds) {
 
 double PollingCore::past_stalls(double time) {
   while (time >= next_stall_) {
+    // The second test is for gaps so short that they no longer move the clock.
+    const double many = (time - next_stall_) / stall_gap_;
+    if (many > kManyStalls || next_stall_ + stall_gap_ == next_stall_) {
+      const double count = std::round(many) + 1;
+      const double total = Sampler({count * stall_.time, (1 + stall_.scv) / count}).draw(random_);
+      time += total;
+      next_stall_ = std::nextafter(time + stall_gap_ * random_.exponential(), kInfinity);
+      counts_->stalls += count;
+      counts_->stalled += total;
+      break;
+    }
     const double length = stall_length_.draw(random_);
     time += length;
     next_stall_ += length + stall_gap_ * random_.exponential();

@@ -24,8 +24,7 @@ struct Miss {
 
 class PollingCore {
  public:
-  /// Rings near or past saturation start with the content that `load` makes likely, since a long
-  /// one would take longer to fill than a run lasts. `tally` must outlive the core.
+  /// `tally` must outlive the core.
   PollingCore(const Layout& layout, std::size_t index, const CoreLoad& load, bool count_rounds,
               std::uint64_t seed, Tally& tally);
 
@@ -87,6 +86,7 @@ class PollingCore {
   double missed_at_ = 0;
   std::vector<Return> returns_;
 
+  Service stall_;
   Sampler stall_length_;
   double stall_gap_;
   double next_stall_ = kInfinity;

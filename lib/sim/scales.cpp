@@ -36,6 +36,8 @@ class Survey {
     for (std::size_t i = 0; i < layout_.cores.size(); ++i) add_core(i);
     for (const Device& device : layout_.devices) add_device(device);
     scales_.bytes += kHistogramBytes * static_cast<double>(layout_.streams.size());
+    // A large domain no longer fits the processor's caches.
+    scales_.effort *= std::clamp(scales_.bytes / 4e6, 1.0, 6.0);
     return scales_;
   }
 
@@ -84,7 +86,7 @@ class Survey {
     for (std::size_t i = 0; i < core.rings.size(); ++i) {
       const Ring& ring = core.rings[i];
       const auto [load, served] = loads_.cores[index].rings[i];
-      scales_.bytes += kRingBytes + (load > 0.99 ? 24.0 * ring.slots : 0);
+      scales_.bytes += kRingBytes + (load >= kNearlyFull ? 24.0 * ring.slots : 0);
       if (served == 0) continue;
       // Drops are drawn one by one only up to a few blocks a visit.
       const double dropped = std::clamp(ring.arrivals - served, 0.0, 256 * served);
@@ -99,7 +101,7 @@ class Survey {
                                   plane.stalls.rate * plane.stalls.time * pause) /
                                      std::max(spacing, 1e-300);
       relax(spacing * relaxation_services(load, variability, ring.slots));
-      if (load > 0.99) relax(ring.slots / served / 2);
+      if (load >= kNearlyFull) relax(ring.slots / served / 2);
       relax(rings * plane.poll_time / core.core.speed);
       if (plane.stalls.rate > 0) relax(pause);
     }
@@ -108,15 +110,11 @@ class Survey {
   void add_device(const Device& device) {
     const double entering = entering_rate(device.description);
     if (entering == 0) return;
-    add_rare(entering * device.description.miss);
+    for (const Disturbance& each : disturbances(layout_, device)) add_rare(each.rate);
     if (const auto* polling = std::get_if<PollingSwitch>(&device.description.plane)) {
       add_service(polling->service.known() ? polling->service : Service{.time = 0}, entering);
       for (const auto& [name, port] : polling->ports) {
         if (port.service) add_service(*port.service, port.arrivals);
-      }
-      if (polling->upcall.time > 0) add_rare(entering * polling->upcall.share);
-      if (polling->stalls.time > 0) {
-        add_rare(polling->stalls.rate * static_cast<double>(device.cores));
       }
       scales_.effort += 2 * kEventEffort * entering * device.description.miss /
                         std::max(loads_.cores[device.first_core].load, 1.0);
@@ -133,9 +131,8 @@ class Survey {
       const double served = std::min(offered, 1.0) / service.time;
       scales_.effort += kEventEffort * served;
       add_service(service, served);
-      const double filling = offered > 1 ? std::min(slots / (offered - 1), slots * slots) : 0;
-      relax(service.time * (relaxation_services(offered, 1 + service.scv, slots) + filling +
-                            (offered > 1 ? slots : 0)));
+      relax(service.time * relaxation_services(offered, 1 + service.scv, slots));
+      if (offered >= kNearlyFull) relax(service.time * slots / 2);
     };
     add_server(plane.service, load.processor,
                plane.buffers.shared.value_or(plane.buffers.data.value_or(0)));
@@ -148,6 +145,31 @@ class Survey {
 };
 
 }  // namespace
+
+std::vector<Disturbance> disturbances(const Layout& layout, const Device& device) {
+  const double entering = entering_rate(device.description);
+  const double miss = device.description.miss;
+  std::vector<Disturbance> all;
+  if (miss > 0) {
+    all.push_back(
+        {"misses", entering * miss, miss * layout.stations[*device.controller].service.time});
+  }
+  if (const auto* plane = std::get_if<PollingSwitch>(&device.description.plane)) {
+    // A pause delays a packet by its mean residue, for the share of the time that it takes up.
+    const auto cores = static_cast<double>(device.cores);
+    const auto [share, time] = plane->upcall;
+    all.push_back({"upcalls", entering * share, share * time * (1 + entering / cores * time / 2)});
+    const Stalls& stalls = plane->stalls;
+    all.push_back({"stalls", stalls.rate * cores / (1 + stalls.rate * stalls.time),
+                   stalls.rate * stalls.time * stalls.time * (1 + stalls.scv) / 2});
+  }
+  const double service =
+      std::visit([](const auto& plane) { return plane.service.time; }, device.description.plane);
+  std::erase_if(all, [&](const Disturbance& each) {
+    return each.rate == 0 || each.delay == 0 || each.delay < 1e-4 * service;
+  });
+  return all;
+}
 
 Scales scales_of(const Layout& layout, const Loads& loads) {
   return Survey(layout, loads).run();

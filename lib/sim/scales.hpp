@@ -2,6 +2,8 @@
 
 // The time scales of a domain, known before it is run.
 
+#include <vector>
+
 #include "sim/layout.hpp"
 #include "sim/loads.hpp"
 
@@ -24,5 +26,16 @@ struct Scales {
 };
 
 Scales scales_of(const Layout& layout, const Loads& loads);
+
+/// Events that may be rare and still weigh on a switch's mean latency.
+struct Disturbance {
+  const char* name = "";
+  double rate = 0;
+  /// Roughly what they add to that mean.
+  double delay = 0;
+};
+
+/// Leaves out those that add next to nothing.
+std::vector<Disturbance> disturbances(const Layout& layout, const Device& device);
 
 }  // namespace sojourn::sim

@@ -6,10 +6,13 @@
 #include <fmt/core.h>
 
 #include "sim/plane_figures.hpp"
+#include "sim/scales.hpp"
 #include "sim/statistics.hpp"
 
 namespace sojourn::sim {
 namespace {
+
+constexpr double kFewestDisturbances = 5;
 
 void fill_latency(Traffic& traffic, const std::vector<Histogram>& parts, Obstacle obstacle,
                   const Questions& questions) {
@@ -53,6 +56,20 @@ double loss_clump(const Switch& device, double load) {
   return clump;
 }
 
+/// A loss that the run may have missed goes with it; where none is possible its interval is 0.
+void forget_latency(Traffic& traffic) {
+  Traffic kept{.arrivals = traffic.arrivals,
+               .percentiles = traffic.percentiles,
+               .confidence = {.utilization = traffic.confidence.utilization}};
+  for (auto& [share, latency] : kept.percentiles) latency.reset();
+  if (traffic.confidence.loss && traffic.confidence.loss->upper == 0) {
+    kept.throughput = traffic.throughput;
+    kept.loss = traffic.loss;
+    kept.confidence.loss = traffic.confidence.loss;
+  }
+  traffic = kept;
+}
+
 double relative_width(const Figure& latency, const Confidence& confidence) {
   return confidence.latency && *latency > 0 ? confidence.latency->upper / *latency - 1 : 0;
 }
@@ -90,6 +107,7 @@ class Summary {
     }
     fill_plane(layout_, loads_, outcome_, index, report);
     add_notes(report, device);
+    withdraw_if_blind(report, device);
     return report;
   }
 
@@ -238,6 +256,24 @@ class Summary {
       }
     }
     note_precision(report.notes, widest);
+  }
+
+  /// A run that hardly met what causes much of the latency has measured another switch.
+  void withdraw_if_blind(SwitchReport& report, const Device& device) const {
+    const double seconds =
+        outcome_.tallies[0].seconds * static_cast<double>(outcome_.tallies.size());
+    for (const Disturbance& each : disturbances(layout_, device)) {
+      if (each.rate * seconds >= kFewestDisturbances ||
+          each.delay <= report.traffic.latency.value_or(kInfinity) / 4)
+        continue;
+      forget_latency(report.traffic);
+      for (auto* group : {&report.ports, &report.functions}) {
+        for (auto& [name, part] : *group) forget_latency(part);
+      }
+      report.notes.push_back(fmt::format(
+          "The latency is unknown: {} cause much of it, and are too rare for a run of this length.",
+          each.name));
+    }
   }
 
   const Layout& layout_;

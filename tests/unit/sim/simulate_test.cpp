@@ -271,6 +271,10 @@ TEST_CASE("a long ring in overload is full from the start", "[slow]") {
   CHECK_THAT(*report.traffic.latency, WithinRel(65536, 0.01));
   CHECK_THAT(*report.traffic.loss, WithinAbs(1 - 1 / load, 0.002));
   CHECK(report.stable == false);
+
+  const auto buffered = fmt::format(
+      "kind: buffered, arrivals: {}, service: {{time: 1}}, buffers: {{shared: 65536}}", load);
+  CHECK_THAT(*run_switch(buffered).traffic.latency, WithinRel(65536, 0.01));
 }
 
 TEST_CASE("what was not seen is not reported as known") {
@@ -286,8 +290,10 @@ TEST_CASE("what was not seen is not reported as known") {
   CHECK(silent.utilization == 0);
 
   const auto stalled =
-      run_switch(keys + ", p: {arrivals: 0.1}}, stalls: {rate: 1e-7, time: 9}", 10'000);
-  CHECK_THAT(joined(stalled.notes), Mentions("rarest stalls"));
+      run_switch(keys + ", p: {arrivals: 0.1}}, stalls: {rate: 1e-7, time: 1e4}", 10'000);
+  CHECK_FALSE(stalled.ports.at("p").latency);
+  CHECK_FALSE(stalled.traffic.loss);
+  CHECK_THAT(joined(stalled.notes), Mentions("stalls cause much of it"));
 }
 
 TEST_CASE("a run reaches its precision or says that it did not", "[slow]") {
