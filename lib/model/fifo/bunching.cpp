@@ -70,6 +70,7 @@ Horizons horizons(const Pooled& station, double wait_if_any) {
 
 Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
     : shortest_(std::numeric_limits<double>::infinity()) {
+  if (stations.empty()) return;
   double longest = 0;
   for (const Pooled& station : stations) {
     shortest_ = std::min(shortest_, station.service.time / 4);
