@@ -68,7 +68,8 @@ Distribution Distribution::condensed() const {
       const double offset = bin.moments[0] / bin.weight;
       const double variance = std::max(bin.moments[1] / bin.weight - offset * offset, 0.0);
       const double third = bin.moments[2] / bin.weight - offset * (3 * variance + offset * offset);
-      result.parts_.push_back(fit(bin.centre + offset, variance, third, bin.least_shift));
+      const double mean = std::max(bin.centre + offset, bin.least_shift);
+      result.parts_.push_back(fit(mean, variance, third, bin.least_shift));
       result.parts_.back().weight = bin.weight;
     }
   }

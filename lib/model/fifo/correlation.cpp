@@ -13,6 +13,8 @@ namespace {
 
 constexpr int kMostSweeps = 200;
 constexpr double kTolerance = 1e-7;
+/// Where so few packets wait, a correction would be rounding noise.
+constexpr double kIdle = 1e-9;
 /// The queue that a burst builds, over the extra packets ahead of one that is in a burst. Fitted
 /// to simulated 99th percentiles of random networks.
 constexpr double kBurstQueue = 4;
@@ -42,7 +44,7 @@ class Correction {
     for (std::size_t visit = 0; visit < routes.visits.size(); ++visit) {
       const std::size_t station = routes.visits[visit].station;
       const Wait& wait = result_.waits.emplace_back(poisson[station]);
-      if (fixed[station] || wait.mean == 0 || std::isinf(wait.mean)) continue;
+      if (fixed[station] || wait.chance < kIdle || std::isinf(wait.mean)) continue;
       places_[station].visits.push_back(visit);
       places_[station].wait = wait.mean;
     }
@@ -180,6 +182,8 @@ class Correction {
       if (wait.mean == 0) continue;
       const double share = std::clamp((work + bunched_[visit]) / wait.mean, 0.0, 1.0);
       const double longer = std::max(burst * wait.chance / wait.mean - 1, 0.0);
+      const double companions = here.contention * routes_.visits[visit].companions;
+      wait.chance += (1 - wait.chance) * companions / (1 + companions);
       wait.second += 2 * share * longer;
       wait.third += 6 * share * longer * (4 + longer);
     }

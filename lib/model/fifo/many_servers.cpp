@@ -154,7 +154,9 @@ Wait many_server_wait(const Station& station, double load, const Wait& pooled) {
   const double chance = erlang_c(station.servers, load);
   const double exponential = chance / (station.capacity() * (1 - load));
   const double scv = station.service.scv;
-  if (scv == 1 || chance == 0) return {.mean = exponential, .chance = chance};
+  // Any rarer, and the moments of the wait would leave the range of a double.
+  if (chance < 1e-100) return {};
+  if (scv == 1) return {.mean = exponential, .chance = chance};
 
   const Pool pool = stand_in(station.servers, load, chance);
   if (scv < 1) {

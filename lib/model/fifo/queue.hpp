@@ -19,7 +19,7 @@ struct Wait {
   double second = 2;
   double third = 6;
 
-  double variance() const { return chance > 0 ? mean * mean * (second / chance - 1) : 0; }
+  double variance() const { return chance > 0 ? mean * (second * (mean / chance) - mean) : 0; }
 };
 
 /// Two exponential phases, of which a packet takes one.

@@ -37,7 +37,7 @@ class Complement {
 }  // namespace
 
 Transient transient(const Service& service, double load, double horizon) {
-  const double rho = std::clamp(load, 1e-9, 0.9999);
+  const double rho = std::clamp(load, 0.0, 0.9999);
   const double theta = std::clamp(service.time / horizon, 1e-9, 1e9);
   const Complement q(service.scv);
 
