@@ -73,10 +73,14 @@ double distortion(const SharedController& shared, const Controller& controller,
   return requests * controller.service.time / controller.workers / std::max(1 - crowd.load, 0.0);
 }
 
-/// A wait with the simulated mean, shaped to come near the simulated 99th percentile.
-fifo::Wait matching_wait(const ControllerReport& simulated, const Controller& controller) {
+/// What a request from an open stream waits, given what all requests did in a simulation.
+fifo::Wait wait_of_others(const ControllerReport& simulated, const Controller& controller) {
+  if (std::isinf(*simulated.latency)) return {.mean = *simulated.latency, .chance = 1};
+  const double load = std::min(*simulated.utilization, 0.9999);
+  const fifo::Wait open =
+      fifo::poisson_wait({.service = controller.service, .servers = controller.workers}, load);
   fifo::Wait wait{.mean = std::max(*simulated.latency - controller.service.time, 0.0),
-                  .chance = fifo::erlang_c(controller.workers, *simulated.utilization),
+                  .chance = open.chance,
                   .third = 0};
   double low = 1;
   double high = 4;
@@ -85,6 +89,8 @@ fifo::Wait matching_wait(const ControllerReport& simulated, const Controller& co
     const double p99 = fifo::sojourn_distribution(wait, controller.service).quantile(0.99);
     (p99 < *simulated.latency_p99 ? low : high) = wait.second;
   }
+  // Poisson arrivals meet the mean work (Brumelle), which throttled requests stay below.
+  wait.mean = load * wait.mean + (1 - load) * open.mean;
   return wait;
 }
 
@@ -106,7 +112,7 @@ void simulate_instead(SharedController& shared, const Network& group, const Ques
     for (auto& [member, solution] : shared.solutions) solution.rough = true;
     return;
   }
-  shared.wait = matching_wait(simulated, controller);
+  shared.wait = wait_of_others(simulated, controller);
   for (auto& [switch_name, device] : report.switches) {
     shared.requests[switch_name] = device.requests.value_or(0);
     device.notes.push_back("Simulated, because a full held buffer changes the load on controller " +

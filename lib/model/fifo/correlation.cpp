@@ -19,6 +19,13 @@ constexpr double kIdle = 1e-9;
 /// to simulated 99th percentiles of random networks.
 constexpr double kBurstQueue = 4;
 
+/// Constant service gains more from evenly spaced arrivals than smooth horizons can show, as long
+/// as nothing thins the stream or mixes with it. Fitted to simulated lines of switches.
+double spacing_gain(const Stream& stream, const Service& service) {
+  return 1 + 0.4 * stream.of_arrivals * stream.of_departures *
+                 std::pow(std::max(1 - service.scv, 0.0), 4);
+}
+
 /// What a station still shows of a packet's last departure when the packet is back.
 struct Memory {
   double echo = 0;
@@ -114,11 +121,13 @@ class Correction {
   /// The packets just ahead of one of this visit, beyond chance.
   double extra_ahead(std::size_t visit, const Horizons& felt, double kept) const {
     double extra = routes_.visits[visit].companions;
-    for (const auto& [stream, share] : streams_.feeds[visit]) {
+    for (const auto& [index, share] : streams_.feeds[visit]) {
+      const Stream& stream = streams_.streams[index];
+      auto [own, inherited] = bunching_.over(index, felt);
+      if (own < 0) own *= spacing_gain(stream, pooled_[stream.to].service);
       // What comes round from this station itself is in the echo, as far as that lasts.
-      const auto [own, inherited] = bunching_.over(stream, felt);
-      const bool self = streams_.streams[stream].from == streams_.streams[stream].to;
-      extra += share * ((self ? 0 : own) + (1 - kept) * inherited);
+      if (stream.from == stream.to) own = 0;
+      extra += share * (own + (1 - kept) * inherited);
     }
     return extra;
   }
