@@ -26,6 +26,25 @@ double spacing_gain(const Stream& stream, const Service& service) {
                  std::pow(std::max(1 - service.scv, 0.0), 4);
 }
 
+/// The part of a mean wait that bursts have `caused` falls on the few packets that meet one.
+void add_bursts(Wait& wait, double caused, double burst_queue) {
+  const double share = std::min(caused / wait.mean, 1.0);
+  const double longer = std::max(burst_queue * wait.chance / wait.mean - 1, 0.0);
+  wait.second += 2 * share * longer;
+  wait.third += 6 * share * longer * (4 + longer);
+}
+
+/// Spaced packets wait less here because they have waited before, and the same packets wait long in
+/// both places. Times are summed as if independent, so this wait takes on the covariance.
+void add_covariance(Wait& wait, double correlation, double deviation_before) {
+  const double deviation = std::sqrt(wait.variance()) / wait.mean;
+  const double covariance =
+      correlation * deviation * std::min(deviation_before / wait.mean, 2 * deviation);
+  const double growth = 1 + 2 * covariance * wait.chance / wait.second;
+  wait.second *= growth;
+  wait.third *= growth * growth;
+}
+
 /// What a station still shows of a packet's last departure when the packet is back.
 struct Memory {
   double echo = 0;
@@ -71,7 +90,7 @@ class Correction {
         break;
       }
     }
-    for (std::size_t station = 0; station < places_.size(); ++station) lengthen_tails(station);
+    for (std::size_t station = 0; station < places_.size(); ++station) shape_tails(station);
     return std::move(result_);
   }
 
@@ -170,31 +189,49 @@ class Correction {
     return change;
   }
 
-  /// The wait that bursts add falls on the few packets that meet one.
-  void lengthen_tails(std::size_t station) {
-    if (places_[station].visits.empty()) return;
-    const Pooled& here = pooled_[station];
+  /// The longest queue that bursts build at a station, in seconds.
+  double burst_queue(std::size_t station) const {
     const Horizons felt = horizons_at(station);
-    double burst = 0;
+    double packets = 0;
     for (const std::size_t visit : places_[station].visits) {
       for (const Feed& feed : streams_.feeds[visit]) {
         const auto [own, inherited] = bunching_.over(feed.stream, felt);
-        const double in_burst = std::min(pooled_[streams_.streams[feed.stream].from].load, 1.0);
-        burst = std::max(
-            burst, kBurstQueue * here.service.time * (own + inherited) / std::max(in_burst, 1e-3));
+        const double in_burst = pooled_[streams_.streams[feed.stream].from].load;
+        packets = std::max(packets, (own + inherited) / std::clamp(in_burst, 1e-3, 1.0));
       }
     }
+    return kBurstQueue * packets * pooled_[station].service.time;
+  }
+
+  /// The standard deviation of the wait just before a visit, as far as its packets keep together.
+  double deviation_before(std::size_t visit) const {
+    double deviation = 0;
+    for (const auto& [index, share] : streams_.feeds[visit]) {
+      const Stream& stream = streams_.streams[index];
+      if (std::isinf(poisson_[stream.from].mean)) continue;
+      deviation +=
+          share * std::pow(stream.of_departures, 2) * std::sqrt(poisson_[stream.from].variance());
+    }
+    return deviation;
+  }
+
+  void shape_tails(std::size_t station) {
+    if (places_[station].visits.empty()) return;
+    const Pooled& here = pooled_[station];
+    const double burst = burst_queue(station);
     const double work = mean_at(station, [&](std::size_t visit) { return bunched_[visit]; }) *
                         here.load / (1 - here.load);
     for (const std::size_t visit : places_[station].visits) {
       Wait& wait = result_.waits[visit];
       if (wait.mean == 0) continue;
-      const double share = std::clamp((work + bunched_[visit]) / wait.mean, 0.0, 1.0);
-      const double longer = std::max(burst * wait.chance / wait.mean - 1, 0.0);
       const double companions = here.contention * routes_.visits[visit].companions;
       wait.chance += (1 - wait.chance) * companions / (1 + companions);
-      wait.second += 2 * share * longer;
-      wait.third += 6 * share * longer * (4 + longer);
+      const double caused = work + bunched_[visit];
+      if (caused > 0) {
+        add_bursts(wait, caused, burst);
+      } else {
+        add_covariance(wait, -caused / (wait.mean - caused), deviation_before(visit));
+      }
     }
   }
 
