@@ -4,17 +4,18 @@
 #include <cmath>
 #include <limits>
 
+#include "model/fifo/reunions.hpp"
 #include "model/fifo/transient.hpp"
 
 namespace sojourn::fifo {
 namespace {
 
-/// Bursts fade at every station and every branching, so few upstream stations matter.
-constexpr int kHops = 6;
 /// Later arrivals prolong the delay that a packet causes. The factor and the power of the idle
 /// share that stand for this are fitted to simulations of random networks.
 constexpr double kProlonged = 2;
 constexpr double kIdlePower = 2.0 / 3;
+/// A burst builds a queue, so less of it gets through than of one more packet. Fitted likewise.
+constexpr double kPassingPower = 1.5;
 
 /// Longer than a station remembers anything.
 double longest_horizon(const Pooled& station) {
@@ -81,7 +82,8 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
 
   // Streams are ordered by their source, whose figures are so worked out once.
   std::vector<Transient> source(points_);
-  std::vector<double> response(table_.size());
+  std::vector<double> made(table_.size());
+  std::vector<double> passes(table_.size());
   for (std::size_t index = 0; index < streams.streams.size(); ++index) {
     const Stream& stream = streams.streams[index];
     const Pooled& station = stations[stream.from];
@@ -92,11 +94,14 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
       }
     }
     for (std::size_t point = 0; point < points_; ++point) {
-      table_[index * points_ + point].own =
+      made[index * points_ + point] =
           stream.of_departures * station.variability * source[point].bunching;
-      response[index * points_ + point] = source[point].response;
+      passes[index * points_ + point] = std::pow(source[point].response, kPassingPower);
     }
   }
+  const std::vector<double> met = reunions(streams, points_, made, passes);
+  for (std::size_t entry = 0; entry < table_.size(); ++entry)
+    table_[entry].own = made[entry] + met[entry];
 
   std::vector<double> arriving(table_.size());
   for (int hop = 0; hop < kHops; ++hop) {
@@ -109,7 +114,7 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
       }
     }
     for (std::size_t entry = 0; entry < table_.size(); ++entry) {
-      table_[entry].inherited = response[entry] * arriving[entry];
+      table_[entry].inherited = passes[entry] * arriving[entry];
     }
   }
 }

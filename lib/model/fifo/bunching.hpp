@@ -41,7 +41,7 @@ Horizons horizons(const Pooled& station, double wait_if_any);
 class Bunching {
  public:
   struct Parts {
-    /// Made by the station's own service times.
+    /// Made by the source's own service times, or shared with other streams into the same station.
     double own = 0;
     /// Passed on from its arrivals.
     double inherited = 0;

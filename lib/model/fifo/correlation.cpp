@@ -19,11 +19,12 @@ constexpr double kIdle = 1e-9;
 /// to simulated 99th percentiles of random networks.
 constexpr double kBurstQueue = 4;
 
-/// Constant service gains more from evenly spaced arrivals than smooth horizons can show, as long
-/// as nothing thins the stream or mixes with it. Fitted to simulated lines of switches.
-double spacing_gain(const Stream& stream, const Service& service) {
-  return 1 + 0.4 * stream.of_arrivals * stream.of_departures *
-                 std::pow(std::max(1 - service.scv, 0.0), 4);
+/// Constant service reacts to bunching more sharply than smooth horizons can show, above all to
+/// even spacing that nothing thins or mixes with. Fitted to simulated lines of switches.
+double evenness_gain(double bunching, const Stream& stream, const Service& service) {
+  const double evenness = std::max(1 - service.scv, 0.0);
+  if (bunching > 0) return 1 + 0.08 * evenness;
+  return 1 + 0.4 * stream.of_arrivals * stream.of_departures * std::pow(evenness, 4);
 }
 
 /// The part of a mean wait that bursts have `caused` falls on the few packets that meet one.
@@ -143,7 +144,7 @@ class Correction {
     for (const auto& [index, share] : streams_.feeds[visit]) {
       const Stream& stream = streams_.streams[index];
       auto [own, inherited] = bunching_.over(index, felt);
-      if (own < 0) own *= spacing_gain(stream, pooled_[stream.to].service);
+      own *= evenness_gain(own, stream, pooled_[stream.to].service);
       // What comes round from this station itself is in the echo, as far as that lasts.
       if (stream.from == stream.to) own = 0;
       extra += share * (own + (1 - kept) * inherited);
@@ -197,7 +198,7 @@ class Correction {
       for (const Feed& feed : streams_.feeds[visit]) {
         const auto [own, inherited] = bunching_.over(feed.stream, felt);
         const double in_burst = pooled_[streams_.streams[feed.stream].from].load;
-        packets = std::max(packets, (own + inherited) / std::clamp(in_burst, 1e-3, 1.0));
+        packets = std::max(packets, (own + inherited) / std::clamp(in_burst, 0.25, 1.0));
       }
     }
     return kBurstQueue * packets * pooled_[station].service.time;

@@ -34,19 +34,21 @@ std::vector<Hop> list_hops(const Routes& routes, const Flows& flows) {
 Streams find_streams(const Routes& routes, const Flows& flows) {
   Streams result{.feeds = std::vector<std::vector<Feed>>(routes.visits.size())};
   std::vector<Hop> hops = list_hops(routes, flows);
-  std::vector<double> rates;
+  std::vector<bool> is_controller(routes.stations.size());
+  for (const auto& [name, station] : routes.controllers) is_controller[station] = true;
+  std::vector<Stream>& streams = result.streams;
   for (Hop& hop : hops) {
     const std::size_t from = routes.visits[hop.from].station;
     const std::size_t to = routes.visits[hop.to].station;
-    if (rates.empty() || result.streams.back().from != from || result.streams.back().to != to) {
-      result.streams.push_back({from, to});
-      rates.push_back(0);
+    if (streams.empty() || streams.back().from != from || streams.back().to != to) {
+      streams.push_back({from, to, is_controller[from]});
     }
-    hop.stream = rates.size() - 1;
-    rates.back() += hop.rate;
-    const StationFlow& source = flows.stations[from];
-    result.streams.back().of_departures = rates.back() / (source.arrivals * source.served());
-    result.streams.back().of_arrivals = rates.back() / flows.stations[to].arrivals;
+    hop.stream = streams.size() - 1;
+    Stream& stream = streams.back();
+    stream.rate += hop.rate;
+    stream.of_departures =
+        stream.rate / (flows.stations[from].arrivals * flows.stations[from].served());
+    stream.of_arrivals = stream.rate / flows.stations[to].arrivals;
     std::vector<Feed>& feeds = result.feeds[hop.to];
     if (feeds.empty() || feeds.back().stream != hop.stream) feeds.push_back({hop.stream});
     feeds.back().share += hop.rate / flows.visits[hop.to];
@@ -58,7 +60,8 @@ Streams find_streams(const Routes& routes, const Flows& flows) {
     for (const Feed& feed : result.feeds[hop.from]) entered[feed.stream] += hop.rate * feed.share;
     if (index + 1 < hops.size() && hops[index + 1].stream == hop.stream) continue;
     for (const auto& [in, rate] : entered) {
-      result.passages.push_back({in, hop.stream, rate / rates[in], rate / rates[hop.stream]});
+      result.passages.push_back(
+          {in, hop.stream, rate / streams[in].rate, rate / streams[hop.stream].rate});
     }
     entered.clear();
   }

@@ -13,6 +13,10 @@ namespace sojourn::fifo {
 struct Stream {
   std::size_t from = 0;
   std::size_t to = 0;
+  /// Whether the first station is a controller.
+  bool answers = false;
+  /// Packets per second.
+  double rate = 0;
   /// Its share of what leaves the first station, and of what reaches the second.
   double of_departures = 0;
   double of_arrivals = 0;
