@@ -14,110 +14,117 @@ namespace {
 /// Smaller losses are beyond the fit's precision, and are given as 0.
 constexpr double least_loss = 1e-14;
 
-Steady settle(CoreLoad core) {
-  Cycle cycle = solve_cycle(core);
-  return {std::move(core), std::move(cycle)};
-}
+/// A solution, and the steady cycle under it, over which every outage is spread.
+struct Solved {
+  Steady steady;
+  CoreSolution solution;
+  /// Of each ring's mean backlog, the part that outages add by coming in lumps.
+  std::vector<double> surges;
+};
 
-CoreSolution measure(const Steady& steady) {
-  const auto& [core, cycle] = steady;
-  CoreSolution solution{.utilization = utilization_of(core, cycle),
-                        .convergence = cycle.convergence};
+Solved solve_steady(CoreLoad load) {
+  Cycle steady = solve_cycle(load);
+  Solved solved{.steady = {std::move(load), std::move(steady)}};
+  const auto& [core, cycle] = solved.steady;
+  CoreSolution& solution = solved.solution;
+  solution.utilization = utilization_of(core, cycle);
+  solution.convergence = cycle.convergence;
   solution.rings.reserve(core.rings.size());
   for (std::size_t i = 0; i < core.rings.size(); ++i) {
     solution.rings.push_back(measure_ring(core, cycle, i));
     solution.batches += core.rings[i].count * cycle.rings[i].backlog.nonempty / cycle.length;
   }
-  return solution;
+  return solved;
 }
 
-std::vector<Calm> calm_of(const Steady& quiet) {
+std::vector<Calm> calm_of(const Solved& quiet) {
+  const auto& [core, cycle] = quiet.steady;
   std::vector<Calm> calm;
-  for (std::size_t i = 0; i < quiet.core.rings.size(); ++i) {
-    const RingCycle& ring = quiet.cycle.rings[i];
-    const double passing = ring.area / quiet.cycle.length - ring.backlog.left;
-    calm.push_back({.backlog = std::clamp<double>(passing, 0, quiet.core.rings[i].limit),
-                    .tail_scale = std::max(0.0, 1 / std::max(tail_decay(quiet.core, i), 1e-15) -
-                                                    1 * (quiet.core.burst - 1))});
+  calm.reserve(core.rings.size());
+  for (std::size_t i = 0; i < core.rings.size(); ++i) {
+    const double passing = cycle.rings[i].area / cycle.length - cycle.rings[i].backlog.left;
+    calm.push_back({.backlog = std::clamp<double>(passing, 0, core.rings[i].limit),
+                    .tail_scale = 1 / std::max(tail_decay(core, i), 1e-9),
+                    .loss = quiet.solution.rings[i].loss,
+                    .surges = quiet.surges.empty() ? 0 : quiet.surges[i]});
   }
   return calm;
 }
 
-/// Visits per second of running, busy or not: quiet cycles, and between them the drains.
-struct Pace {
-  double cycles = 0;
-  double batches = 0;
-};
-
-Pace pace_of(const Steady& steady) {
-  Pace pace{.cycles = 1 - utilization_of(steady.core, steady.cycle)};
-  for (std::size_t i = 0; i < steady.core.rings.size(); ++i) {
-    pace.batches +=
-        steady.core.rings[i].count * steady.cycle.rings[i].backlog.nonempty / steady.cycle.length;
+/// What makes the fluid path saturate where the spread cycle does. Were they apart by even 0.1%, a
+/// long ring would be full by the one and empty by the other.
+std::vector<double> extra_visits(const Steady& spread, double outage_share) {
+  double saturation = 0;
+  for (const RingCycle& ring : spread.cycle.rings)
+    saturation = std::max(saturation, ring.backlog.full);
+  std::vector<double> extra;
+  for (std::size_t i = 0; i < spread.core.rings.size(); ++i) {
+    const Backlog& x = spread.cycle.rings[i].backlog;
+    const int limit = spread.core.rings[i].limit;
+    const double taken = x.taken * (1 - outage_share);
+    const double fluid = nonempty_chance(taken, limit, spread.core.burst) - taken / limit;
+    extra.push_back(saturation * saturation * (x.nonempty - x.taken / limit - fluid));
   }
-  return pace;
+  return extra;
 }
 
-/// The batches per second. A core that catches up after a long outage needs fewer than the spread
-/// cycle has, since they are full.
-double batches_with(const std::vector<Overlay>& overlays, const Steady& quiet,
-                    double spread_batches) {
-  double batches = pace_of(quiet).batches;
-  double lumpy = 0;
-  double weights = 0;
-  for (const Overlay& overlay : overlays) {
-    const double share = outage_share(overlay.core, overlay.outage);
-    double running = 1 - share;
-    if (overlay.phases.size() == overlay.surges.size()) {
-      const Phase& end = overlay.phases.back();
-      const Surge& surge = overlay.surges[end.ring];
-      running = surge.running;
-      batches += (1 - surge.dam.empty) * (end.batches / end.time - batches);
-    }
-    batches *= running;
-    const double ratio = overlay.outage.mean * (1 + overlay.outage.scv) / (quiet.cycle.length * 1);
-    lumpy += share * ratio / (1 + ratio);
-    weights += share;
+/// The batches per second. A core that catches up after an outage longer than its cycle needs fewer
+/// than the spread cycle has, since they are full.
+double batches_with(const Overlay& overlay, const Solved& quiet, double spread_batches) {
+  double running = 1 - outage_share(quiet.steady.core, overlay.outage);
+  double draining = 0;
+  double reached = 0;
+  for (const Phase& phase : overlay.phases) {
+    const Surge& surge = overlay.surges[phase.ring];
+    const double chance = std::max(reached, surge.busy);
+    draining += (chance - reached) * phase.batches;
+    reached = chance;
+    if (surge.drains) running = surge.running;
   }
-  return spread_batches + lumpy / weights * (batches - spread_batches);
+  const double lumped = running * (draining + (1 - reached) * quiet.solution.batches);
+  const double length = overlay.outage.mean * (1 + overlay.outage.scv);
+  return std::lerp(spread_batches, lumped, length / (length + quiet.steady.cycle.length));
 }
 
-CoreSolution solve_with_outages(const CoreLoad& core, const std::vector<Outage>& outages) {
-  const Steady quiet = settle(core);
-  CoreLoad slowed = core;
-  for (const Outage& outage : outages) slowed = spread_outage(std::move(slowed), outage);
-  const Steady spread = settle(std::move(slowed));
-  CoreSolution solution = measure(spread);
-  solution.convergence = worst_of(solution.convergence, quiet.cycle.convergence);
-  for (std::size_t i = 0; i < core.rings.size(); ++i) {
-    solution.rings[i].backlog *= core.rings[i].arrivals / spread.core.rings[i].arrivals;
-  }
-
-  std::vector<Calm> calm = calm_of(quiet);
-  std::vector<Overlay> overlays;
-  for (const Outage& outage : outages) {
-    Overlay overlay{.outage = outage, .core = core};
-    for (const Outage& other : outages) {
-      if (&other != &outage) overlay.core = spread_outage(core, other);
-    }
-    overlay.phases = drain_phases(overlay.core);
-    overlay.surges = surges_of(overlay.core, outage, overlay.phases, calm);
-    lay_over(overlay, quiet, spread, solution.rings);
-    // To the longer stalls, the surges of upcalls are one more fluctuation.
-    for (std::size_t i = 0; i < calm.size(); ++i) calm[i].tail_scale += overlay.surges[i].backlog;
-    overlays.push_back(std::move(overlay));
-  }
-
-  solution.batches = batches_with(
-      overlays, quiet, solution.batches * running_share(core.stalls) / running_share(core.stalls));
+double utilization_with(const CoreLoad& core, const CoreSolution& solution) {
   double busy = solution.batches * core.batch_time;
   for (std::size_t i = 0; i < core.rings.size(); ++i) {
     const RingLoad& ring = core.rings[i];
     busy += ring.count * ring.arrivals * (1 - solution.rings[i].loss) *
             (ring.service.time + core.upcall.share * core.upcall.time);
   }
-  solution.utilization = std::min(busy, running_share(core.stalls));
-  return solution;
+  return std::min(busy, running_share(core.stalls));
+}
+
+/// Solves the core without its longest kind of outage and with that kind's mean, then adds the
+/// lumps.
+Solved solve(const CoreLoad& core) {
+  CoreLoad rest = core;
+  const std::optional<Outage> outage = take_outage(rest);
+  if (!outage) return solve_steady(std::move(rest));
+  const Solved quiet = solve(rest);
+  const CoreLoad slowed = spread_outage(rest, *outage);
+  Solved solved = solve(slowed);
+
+  const CoreLoad& calm = quiet.steady.core;
+  Overlay overlay{
+      .outage = *outage,
+      .phases = drain_phases(calm, extra_visits(solved.steady, outage_share(calm, *outage)))};
+  overlay.surges = surges_of(calm, *outage, overlay.phases, calm_of(quiet));
+  CoreSolution& solution = solved.solution;
+  solved.surges.assign(core.rings.size(), 0);
+  for (std::size_t i = 0; i < core.rings.size(); ++i) {
+    solution.rings[i].backlog *= core.rings[i].arrivals / slowed.rings[i].arrivals;
+    solved.surges[i] = -solution.rings[i].backlog;
+  }
+  lay_over(overlay, core, quiet.steady, solved.steady, solution.rings);
+  for (std::size_t i = 0; i < core.rings.size(); ++i) {
+    solved.surges[i] = std::max(0.0, solved.surges[i] + solution.rings[i].backlog);
+  }
+  solution.batches = batches_with(overlay, quiet, solution.batches);
+  solution.utilization = utilization_with(core, solution);
+  solution.convergence = worst_of(solution.convergence, quiet.solution.convergence);
+  return solved;
 }
 
 }  // namespace
@@ -135,9 +142,7 @@ CoreSolution solve_automatic(const CoreLoad& core) {
   for (RingLoad& ring : merged.rings) ring.count = 0;
   for (const std::size_t kind : kinds) ++merged.rings[kind].count;
 
-  const std::vector<Outage> outages = outages_of(core);
-  CoreSolution solution =
-      outages.empty() ? measure(settle(std::move(merged))) : solve_with_outages(merged, outages);
+  CoreSolution solution = solve(merged).solution;
   for (RingSolution& ring : solution.rings) {
     if (ring.loss < least_loss) ring.loss = 0;
   }

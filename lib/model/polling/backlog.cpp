@@ -68,6 +68,22 @@ std::array<double, 2> overshoots(double ratio, double variance) {
   return ratio < 1 ? std::array{small, large} : std::array{large, small};
 }
 
+/// The variance of one step of the walk while the ring is backlogged.
+double step_variance(const BacklogDemand& demand, double decay) {
+  // The ring's own visits vary only near its lower wall, so that much of the dispersion is left
+  // out.
+  const double tilt = decay * (demand.slots - demand.limit) / 3;
+  const double lower = (1 + tilt / std::sqrt(1 + tilt * tilt)) / 2;
+  const double dispersion =
+      std::max(2 * demand.burst - 1,
+               std::min(demand.most_dispersion,
+                        demand.dispersion * (1 - demand.work * lower / std::sqrt(demand.burst))));
+  const double variance = dispersion * std::max<double>(demand.arrivals, demand.limit);
+  // Long trains overshoot by more than a walk of their variance. This matches a lone train's loss.
+  const double reach = std::max(0.0, decay) * std::sqrt(variance / 2);
+  return variance * (1 + (1 - 1 / demand.burst) * reach * (1 + reach));
+}
+
 double span_of(const BacklogDemand& demand) {
   return demand.slots + 1.0;
 }
@@ -85,10 +101,7 @@ Trial evaluate(const BacklogDemand& demand, double log_odds, double stretch) {
   const double limit = demand.limit;
   const double depth = demand.slots - demand.limit;
   const Body body = sum_body(demand, std::exp(std::clamp(log_odds, -150.0, 100.0)), ratio);
-  // Long trains overshoot by more than a walk of their variance; this fits a lone train's loss.
-  const double reach = std::max(0.0, x.decay) * std::sqrt(demand.step_variance / 2);
-  const double skew = 1 + 1 * (1 - 1 / demand.burst) * reach * (1 + reach);
-  const auto [up, down] = overshoots(ratio, demand.step_variance * skew);
+  const auto [up, down] = overshoots(ratio, step_variance(demand, x.decay));
 
   // Weights are relative to the heavier end of the geometric part, so that none overflows.
   const GeometricRun run =
@@ -145,36 +158,56 @@ Trial evaluate(const BacklogDemand& demand, double log_odds, double stretch) {
     const double mirror = std::log(body.unused / (body.edge * down * (1 + down)) + tiny);
     spread += saturation * (mirror - spread);
   }
-  x.misfit = std::hypot(flow, spread);
+  x.misfit = std::sqrt(flow * flow + spread * spread);
   return {x, {flow, spread}};
 }
 
-Backlog newton(const BacklogDemand& demand, const Backlog& start, double tolerance) {
+using Slopes = std::array<double, 4>;
+
+Slopes measure_slopes(const BacklogDemand& demand, const Trial& at) {
   constexpr double nudge = 1e-6;
-  Trial now = evaluate(demand, start.body, start.stretch);
-  for (int step = 0; step < 25 && now.backlog.misfit > tolerance; ++step) {
-    const double body = now.backlog.body;
-    const double stretch = now.backlog.stretch;
-    const auto [e0, e1] = now.error;
-    const auto by_body = evaluate(demand, body + nudge, stretch).error;
-    const auto by_stretch = evaluate(demand, body, stretch + nudge).error;
-    const double a = (by_body[0] - e0) / nudge;
-    const double b = (by_stretch[0] - e0) / nudge;
-    const double c = (by_body[1] - e1) / nudge;
-    const double d = (by_stretch[1] - e1) / nudge;
-    const double determinant = a * d - b * c;
-    if (!(std::abs(determinant) > tiny)) break;
-    const double body_move = (b * e1 - d * e0) / determinant;
-    const double stretch_move = (c * e0 - a * e1) / determinant;
-    double length = std::min({1.0, 3 / std::abs(body_move), 1.5 / std::abs(stretch_move)});
-    Trial next;
-    for (int cut = 0; cut < 5; ++cut, length /= 3) {
-      next = evaluate(demand, body + length * body_move, stretch + length * stretch_move);
-      if (next.backlog.misfit < now.backlog.misfit) break;
-    }
-    if (!(next.backlog.misfit < now.backlog.misfit)) break;
+  const auto by_body = evaluate(demand, at.backlog.body + nudge, at.backlog.stretch).error;
+  const auto by_stretch = evaluate(demand, at.backlog.body, at.backlog.stretch + nudge).error;
+  return {(by_body[0] - at.error[0]) / nudge, (by_stretch[0] - at.error[0]) / nudge,
+          (by_body[1] - at.error[1]) / nudge, (by_stretch[1] - at.error[1]) / nudge};
+}
+
+/// One of Newton's steps, shortened up to `tries` times until it helps. False if it never does.
+bool improve(const BacklogDemand& demand, int tries, Slopes& slopes, Trial& now) {
+  auto& [a, b, c, d] = slopes;
+  const auto [e0, e1] = now.error;
+  const double determinant = a * d - b * c;
+  if (!(std::abs(determinant) > tiny)) return false;
+  const double body = (b * e1 - d * e0) / determinant;
+  const double stretch = (c * e0 - a * e1) / determinant;
+  double length = std::min({1.0, 3 / std::abs(body), 1.5 / std::abs(stretch)});
+  for (int attempt = 0; attempt < tries; ++attempt, length /= 3) {
+    const Trial next =
+        evaluate(demand, now.backlog.body + length * body, now.backlog.stretch + length * stretch);
+    if (!(next.backlog.misfit < now.backlog.misfit)) continue;
+    // Broyden's update.
+    const double norm = length * (body * body + stretch * stretch);
+    const double miss0 = (next.error[0] - (1 - length) * e0) / norm;
+    const double miss1 = (next.error[1] - (1 - length) * e1) / norm;
+    slopes = {a + miss0 * body, b + miss0 * stretch, c + miss1 * body, d + miss1 * stretch};
     now = next;
+    return true;
   }
+  return false;
+}
+
+/// Slopes are measured afresh only when the old ones stop serving.
+Backlog newton(const BacklogDemand& demand, const Backlog& start, double tolerance) {
+  Trial now = evaluate(demand, start.body, start.stretch);
+  Slopes slopes = start.slopes;
+  for (int step = 0; step < 25 && now.backlog.misfit > tolerance; ++step) {
+    const double before = now.backlog.misfit;
+    improve(demand, 1, slopes, now);
+    if (now.backlog.misfit <= std::max(tolerance, before * 0.5)) continue;
+    slopes = measure_slopes(demand, now);
+    if (!improve(demand, 5, slopes, now)) break;
+  }
+  now.backlog.slopes = slopes;
   return now.backlog;
 }
 

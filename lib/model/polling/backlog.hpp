@@ -7,6 +7,8 @@
 // From there to the ring's size it is geometric, rising or falling, as a random walk between two
 // walls is. Beyond that lies the walk's geometric overshoot, which is the loss.
 
+#include <array>
+
 namespace sojourn::polling {
 
 /// The terms e^(-decay·x) for x from 0 to count - 1. `count` is positive and need not be whole.
@@ -29,8 +31,11 @@ struct BacklogDemand {
   /// Var(X) - Var(left) - arrivals + 2·idle_arrivals·left: what a cycle adds to the variance
   /// beyond Poisson arrivals in a fixed time.
   double excess = 0;
-  /// The variance of one step of the walk while the ring is backlogged.
-  double step_variance = 1;
+  /// The variance of a cycle's arrivals over their mean, and the share of time that they take.
+  double dispersion = 1;
+  double work = 0;
+  /// The dispersion if this ring bore the variation of all the core's work.
+  double most_dispersion = 1;
   /// From 0 to 1: how far arrivals pile up by chance within a cycle. Idle cycles make it less.
   double crowding = 1;
 };
@@ -41,6 +46,8 @@ struct Backlog {
   /// stretched so that Newton's method resolves it near 0.
   double body = 0;
   double stretch = 0;
+  /// The slopes of the two errors by those, kept for the next fit. All 0 when unknown.
+  std::array<double, 4> slopes{};
 
   double decay = 0;
   double empty = 0;

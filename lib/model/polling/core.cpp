@@ -11,6 +11,17 @@ std::vector<Branch> branches_of(double mean, double scv) {
   return {{1 - rare, mean / (2 - 2 * rare)}, {rare, mean / (2 * rare)}};
 }
 
+double work_variance(const CoreLoad& core) {
+  double variance = 0;
+  for (const RingLoad& ring : core.rings) {
+    const double cost = packet_cost(core, ring);
+    const double service = ring.service.time;
+    variance += ring.count * ring.arrivals *
+                (cost * cost * (2 * core.burst - 1) + service * service * ring.service.scv);
+  }
+  return variance;
+}
+
 Convergence worst_of(const Convergence& first, const Convergence& second) {
   return {.status = std::max(first.status, second.status),
           .iterations = std::max(first.iterations, second.iterations),
@@ -23,9 +34,12 @@ double running_share(const Stalls& stalls) {
 
 double nonempty_chance(double taken, int limit, double burst) {
   if (taken >= limit) return 1;
-  // The exponent makes it exact for rare trains, each of which needs 1 / whole visits.
+  // No train came, and none was left over. It is exact for rare trains, each of which needs
+  // 1 / whole visits, and for batches of one.
   const double whole = burst > 1 ? 1 - std::pow(1 - 1 / burst, limit) : 1;
-  return -std::expm1(limit / (burst * whole) * std::log1p(-taken / limit));
+  const double trains = limit / (burst * whole);
+  const double crowded = std::pow(taken / limit, std::cbrt(trains));
+  return -std::expm1(std::log1p(-crowded) + crowded - trains * taken / limit);
 }
 
 double load_of(const CoreLoad& core) {

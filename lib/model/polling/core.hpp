@@ -67,6 +67,14 @@ inline double full_visit(const CoreLoad& core, const RingLoad& ring) {
   return core.batch_time + ring.limit * ring.service.time;
 }
 
+/// The time that a packet of a backlogged ring takes, with its share of the batch and the poll.
+inline double packet_cost(const CoreLoad& core, const RingLoad& ring) {
+  return (full_visit(core, ring) + core.poll_time) / ring.limit;
+}
+
+/// The variance of the work that arrives in a second, at the cost of full batches.
+double work_variance(const CoreLoad& core);
+
 /// The worse status and the larger count and residual of the two.
 Convergence worst_of(const Convergence& first, const Convergence& second);
 

@@ -3,14 +3,18 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
+#include <utility>
 
 #include "model/polling/anderson.hpp"
+#include "model/polling/root.hpp"
 
 namespace sojourn::polling {
 namespace {
 
-constexpr double tolerance = 1e-6;
-constexpr int most_iterations = 200;
+constexpr double tolerance = 1e-5;
+constexpr int quick_budget = 40;
+constexpr int slow_budget = 80;
 constexpr double tiny = 1e-280;
 
 /// The unknowns, in units of a lone visit: the logarithm of the awake part of the cycle, the
@@ -20,7 +24,9 @@ constexpr std::size_t first_ring = 2;
 
 class Balance {
  public:
-  explicit Balance(const CoreLoad& core) : core_(core), terms_(core.rings.size()) {
+  /// Unless `free`, a pass leaves the length of the cycle as it is.
+  Balance(const CoreLoad& core, bool free)
+      : core_(core), free_(free), work_variance_(work_variance(core)), terms_(core.rings.size()) {
     double trains = 0;
     for (const RingLoad& ring : core.rings) {
       const double rate = ring.count * ring.arrivals / core.burst;
@@ -65,7 +71,7 @@ class Balance {
   }
 
   void confine(Unknowns& unknowns) const {
-    unknowns[0] = std::min(unknowns[0], std::log((longest_ + nap_) / unit_));
+    unknowns[0] = std::min(unknowns[0], longest());
     unknowns[1] = std::clamp(unknowns[1], 0.0, std::min(nap_ / unit_, std::exp(unknowns[0])));
     for (std::size_t i = first_ring; i < unknowns.size(); ++i)
       unknowns[i] = std::max(unknowns[i], 0.0);
@@ -82,7 +88,17 @@ class Balance {
     balance_time(unknowns, image);
   }
 
-  Cycle& cycle() { return cycle_; }
+  /// The largest that the first unknown can be.
+  double longest() const { return std::log((longest_ + nap_) / unit_); }
+  /// By how much the cycle was longer than its parts in the last pass, as a logarithm.
+  double surplus() const { return surplus_; }
+  /// How much faster than the cycle's length the most saturated ring changes.
+  double sensitivity() const { return sensitivity_; }
+
+  Cycle take(const Convergence& convergence) {
+    cycle_.convergence = convergence;
+    return std::move(cycle_);
+  }
 
  private:
   /// For one ring: the sum over a cycle's visits of Cov(backlog, length) + λ·Var(length) / 2, the
@@ -106,6 +122,7 @@ class Balance {
     const double total = added_wait * arrivals - sleep_offset(ring);
     const double awake = 1 - cycle_.sleep / cycle_.length;
     const double dispersion = 2 * core_.burst - 1 + 2 * ring.arrivals * added_wait;
+    const double cost = packet_cost(core_, ring);
     const BacklogDemand demand{
         .limit = ring.limit,
         .slots = ring.slots,
@@ -113,7 +130,9 @@ class Balance {
         .arrivals = arrivals,
         .idle_arrivals = ring.arrivals * cycle_.sleep,
         .excess = 2 * ring.arrivals * total + 2 * arrivals * (core_.burst - 1),
-        .step_variance = 1 * dispersion * std::max<double>(arrivals, 1 * ring.limit),
+        .dispersion = dispersion,
+        .work = std::min(1.0, ring.arrivals * ring.service.time),
+        .most_dispersion = work_variance_ / (ring.arrivals * cost * cost),
         .crowding = std::pow(awake, 1)};
     const Backlog& x = state.backlog =
         fit_backlog(demand, fitted_ ? state.backlog : guess_backlog(demand), precision);
@@ -187,6 +206,7 @@ class Balance {
     double visits_slope = 0;
     double odds = 1;
     double odds_slope = 0;
+    sensitivity_ = 1;
     for (std::size_t i = 0; i < terms_.size(); ++i) {
       const RingLoad& ring = core_.rings[i];
       const Backlog& x = cycle_.rings[i].backlog;
@@ -198,27 +218,37 @@ class Balance {
               ? x.nonempty * ring.limit / x.taken
               : std::log(empty) / std::min(-tiny, std::log(x.unused / ring.limit + tiny));
       const double emptying = power * x.taken / (x.unused + x.lost + tiny);
-      visits += ring.count * cycle_.rings[i].visit;
+      // From the arrivals, so that the fit's small error does not pass for a surplus of time.
+      const double taken = ring.arrivals * cycle_.length * x.taken / (x.taken + x.lost);
+      const double exact = x.lost < x.unused ? taken : x.taken;
+      visits +=
+          ring.count * (cycle_.rings[i].visit +
+                        (exact - x.taken) * (ring.service.time + core_.batch_time / ring.limit));
       visits_slope +=
           ring.count * (ring.service.time * growth + core_.batch_time * x.empty * emptying);
-      const double r = 1;
-      const double e = r == 1 ? 1 / empty : std::pow(empty, -1 / r);
-      odds += ring.count * (e - 1);
-      odds_slope += ring.count * emptying * e;
+      odds += ring.count * x.nonempty / empty;
+      odds_slope += ring.count * emptying / empty;
+      sensitivity_ =
+          std::max(sensitivity_, std::min(1e6, 0.1 * x.taken / (x.unused + x.lost + tiny)));
     }
     // The rings are empty together as in a multivariate geometric distribution.
-    cycle_.idle_chance = std::pow(odds, -1);
-    const double sleep = nap_ * cycle_.idle_chance;
+    cycle_.idle_chance = 1 / odds;
+    const double sleep = nap_ / odds;
     const double sleep_slope = -sleep * odds_slope / odds;
-    const double gap = polls_ + sleep + visits - cycle_.length;
+    const double parts = polls_ + sleep + visits;
+    surplus_ = std::log(cycle_.length / parts);
     const double firmness =
-        std::max(cycle_.length, polls_ + sleep + visits) - visits_slope - sleep_slope;
-    const double step = std::clamp(gap / std::max(firmness, 1e-9 * cycle_.length), -1.0, 1.0);
-    image[0] = unknowns[0] + step;
+        std::max(std::max(cycle_.length, parts) - visits_slope - sleep_slope, 1e-9 * parts);
+    const double step = free_ ? std::clamp((parts - cycle_.length) / firmness, -1.0, 1.0) : 0;
+    image[0] = std::min(unknowns[0] + step, longest());
     image[1] = (sleep + sleep_slope * step) / unit_;
   }
 
   const CoreLoad& core_;
+  bool free_;
+  double work_variance_;
+  double surplus_ = 0;
+  double sensitivity_ = 1;
   double rings_ = 0;
   double polls_ = 0;
   double unit_ = 0;
@@ -230,34 +260,65 @@ class Balance {
   Cycle cycle_;
 };
 
-}  // namespace
-
-Cycle solve_cycle(const CoreLoad& core) {
-  Balance balance(core);
-  Unknowns point = balance.start();
+/// Iterates from `point` until it stands still, for at most `budget` passes.
+Convergence iterate(Balance& balance, Unknowns& point, int budget) {
   Unknowns image(point.size());
   Anderson anderson(point.size());
   Convergence state{.status = Convergence::Status::not_converged, .residual = 1};
-  while (state.iterations < most_iterations) {
+  while (state.iterations < budget) {
     ++state.iterations;
     balance.confine(point);
-    balance.apply(point, std::max(0.1 * tolerance, 1e-3 * std::min(1.0, state.residual)), image);
-    balance.confine(image);
+    balance.apply(point, std::max(0.1 * tolerance, 0.01 * std::min(1.0, state.residual)), image);
     const double before = state.residual;
-    state.residual = 0;
-    for (std::size_t i = 0; i < point.size(); ++i) {
-      const double size = i == 0 ? 1 : 1 + point[i];
-      state.residual = std::max(state.residual, std::abs(image[i] - point[i]) / size);
+    state.residual = std::abs(image[0] - point[0]) * balance.sensitivity();
+    balance.confine(image);
+    for (std::size_t i = 1; i < point.size(); ++i) {
+      state.residual = std::max(state.residual, std::abs(image[i] - point[i]) / (1 + point[i]));
     }
-    if (state.residual < tolerance) {
-      state.status = Convergence::Status::converged;
-      break;
-    }
+    if (!std::isfinite(std::reduce(image.begin(), image.end())))
+      return {Convergence::Status::failed, state.iterations, 1};
+    if (state.residual < tolerance && before < 100 * tolerance)
+      return {Convergence::Status::converged, state.iterations, state.residual};
     if (state.residual > 2 * before) anderson.forget();
     anderson.advance(point, image);
+    // Extrapolation is trusted only so far.
+    point[0] = std::clamp(point[0], image[0] - 0.2, image[0] + 0.2);
+    for (std::size_t i = 1; i < point.size(); ++i) {
+      point[i] = std::clamp(point[i], image[i] / 3, 3 * image[i] + 1);
+    }
   }
-  balance.cycle().convergence = state;
-  return std::move(balance.cycle());
+  return state;
+}
+
+/// Slow but sure, for a balance of time too flat for Newton's method: settles the other unknowns
+/// at each length of the cycle, and brackets that length.
+Convergence bracket(Balance& balance) {
+  Unknowns point = balance.start();
+  Convergence last;
+  int iterations = 0;
+  const double top = balance.longest();
+  const auto surplus = [&](double log_length) {
+    point[0] = std::min(log_length, top);
+    last = iterate(balance, point, slow_budget);
+    iterations += last.iterations;
+    return balance.surplus() + std::max(0.0, log_length - top);
+  };
+  rising_root(surplus, point[0], 60, 1e-11);
+  last.iterations = iterations;
+  return last;
+}
+
+}  // namespace
+
+Cycle solve_cycle(const CoreLoad& core) {
+  Balance balance(core, true);
+  Unknowns point = balance.start();
+  const Convergence quick = iterate(balance, point, quick_budget);
+  if (quick.status == Convergence::Status::converged) return balance.take(quick);
+  Balance held(core, false);
+  Convergence slow = bracket(held);
+  slow.iterations += quick.iterations;
+  return held.take(slow);
 }
 
 double utilization_of(const CoreLoad& core, const Cycle& cycle) {

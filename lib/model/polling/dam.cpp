@@ -35,8 +35,31 @@ Excess tabulate(const Dam& dam, double width) {
   return excess;
 }
 
-/// The mass of each cell, where that of the empty store is 1.
-std::array<double, cells> cell_masses(const Dam& dam, const Excess& excess, double width) {
+/// Masses, relative to that of the empty store before its ripple is added.
+struct Grid {
+  /// Without any jump: at level 0 and in each cell.
+  double bottom = 0;
+  std::array<double, cells> calm{};
+  /// With jumps: in each cell, and what the ripple carries past the last.
+  std::array<double, cells> busy{};
+  double carried = 0;
+};
+
+void place_ripple(const Dam& dam, double width, Grid& grid) {
+  const double steps = width / dam.ripple_scale;
+  const double stay = -std::expm1(-steps);
+  double mass = dam.ripple_chance * stay;
+  for (double& cell : grid.calm) {
+    cell = mass;
+    mass = mass > 1e-100 ? mass * (1 - stay) : 0;
+  }
+  // A ripple narrower than a cell keeps its mean by leaving the rest at level 0.
+  const double lifted = steps < 1e-3 ? 1 : 2 * (1 / steps - (1 - stay) / stay);
+  grid.bottom = 1 - dam.ripple_chance + grid.calm[0] * (1 - lifted);
+  grid.calm[0] *= lifted;
+}
+
+Grid fill_grid(const Dam& dam, const Excess& excess, double width) {
   // How far into the cell `lag` above it a jump from a uniform level in one cell reaches.
   std::array<double, cells> reach{};
   const auto& second = excess.second;
@@ -45,17 +68,27 @@ std::array<double, cells> cell_masses(const Dam& dam, const Excess& excess, doub
     reach[lag] =
         std::clamp((second[lag - 1] - 2 * second[lag] + second[lag + 1]) / width, 0.0, width);
   }
+  Grid grid;
+  place_ripple(dam, width, grid);
+  const double lands = -std::expm1(-width / dam.ripple_scale);
+  const double leaves = dam.ripple_chance * lands * dam.ripple_scale / width;
   // A grid too coarse for so steep a rise only has to rise steeply too.
-  const double own = dam.busy_rate * reach[0] / dam.drain;
-  const double gain = own < 0.5 ? 1 / (1 - own) : 4 * own;
-  std::array<double, cells> mass{};
+  const double own = dam.busy_rate * reach[0] / dam.drain * (1 - leaves);
+  const double gain = own < 0.5 ? 1 / (1 - own) : 4 * std::min(own, 100.0);
+
+  std::array<double, cells> jumping{};
   for (std::size_t n = 0; n < cells; ++n) {
-    double crossings = 0;
-    for (std::size_t from = 0; from < n; ++from) crossings += mass[from] * reach[n - from];
-    const double fresh = std::max(0.0, excess.first[n] - excess.first[n + 1]);
-    mass[n] = gain * (dam.empty_rate * fresh + dam.busy_rate * crossings) / dam.drain;
+    const double landed = grid.carried * lands;
+    double crossings =
+        dam.empty_rate * grid.bottom * std::max(0.0, excess.first[n] - excess.first[n + 1]);
+    jumping[n] = dam.empty_rate * grid.calm[n] + dam.busy_rate * landed;
+    for (std::size_t from = 0; from <= n; ++from) crossings += jumping[from] * reach[n - from];
+    const double raised = gain * crossings / dam.drain;
+    jumping[n] += dam.busy_rate * raised * (1 - leaves);
+    grid.busy[n] = landed + raised * (1 - leaves);
+    grid.carried += raised * leaves - landed;
   }
-  return mass;
+  return grid;
 }
 
 void add_level(Stratum& stratum, double mass, double mean, double variance) {
@@ -83,30 +116,36 @@ DamSolution solve_dam(const Dam& dam) {
   double typical = 0;
   for (const Branch& branch : dam.jumps)
     typical = std::max(typical, branch.mean * std::max(1.0, branch.scv));
+  typical += dam.ripple_chance * dam.ripple_scale;
   const double span = std::min(dam.room, spanned_jumps * typical);
   const double width = span / cells;
   const Excess excess = tabulate(dam, width);
-  const std::array<double, cells> mass = cell_masses(dam, excess, width);
+  const Grid grid = fill_grid(dam, excess, width);
 
   // Beyond the grid. Its weights shrink, so that a rising continuation cannot overflow.
   constexpr std::size_t stride = cells / spanned_jumps;
-  const double beyond = mass.back() > 1e-250 ? (dam.room - span) / width : 0;
-  const double decay = beyond > 0 ? std::log(mass[cells - 1 - stride] / mass.back()) / stride : 0;
+  const double last = grid.busy.back();
+  const double beyond = last > 1e-250 ? (dam.room - span) / width : 0;
+  const double decay = beyond > 0 ? std::log(grid.busy[cells - 1 - stride] / last) / stride : 0;
   const double rise = std::max(0.0, -decay * beyond);
   const double shrink = std::exp(-rise);
   const double to_top = span < dam.room && beyond <= 0 ? 0 : std::exp(-decay * beyond - rise);
 
-  DamSolution solution{.empty = shrink, .busy_rate = dam.busy_rate};
+  DamSolution solution{.busy_rate = dam.busy_rate};
   const double split = upper_stratum * dam.room;
-  double overflow = dam.empty_rate * excess.first.back();
-  double spilled = dam.empty_rate * excess.second.back();
+  double overflow = dam.empty_rate * grid.bottom * excess.first.back() + dam.drain * grid.carried;
+  double spilled = dam.empty_rate * grid.bottom * excess.second.back();
+  Stratum calm{.mass = grid.bottom};
   for (std::size_t n = 0; n < cells; ++n) {
     const double level = (static_cast<double>(n) + 0.5) * width;
-    add_level(solution.strata[level > split ? 1 : 0], shrink * mass[n], level, width * width / 12);
+    add_level(calm, grid.calm[n], level, 0);
+    add_level(solution.strata[level > split ? 1 : 0], shrink * grid.busy[n], level,
+              width * width / 12);
+    const double jumping = dam.empty_rate * grid.calm[n] + dam.busy_rate * grid.busy[n];
     const double near = excess.second[cells - 1 - n];
     const double far = excess.second[cells - n];
-    overflow += dam.busy_rate * mass[n] * std::max(0.0, near - far) / width;
-    spilled += dam.busy_rate * mass[n] * (near + far) / 2;
+    overflow += jumping * std::max(0.0, near - far) / width;
+    spilled += jumping * (near + far) / 2;
   }
   const double cut = std::clamp((split - span) / width, 0.0, beyond);
   for (std::size_t part = 0; part < 2; ++part) {
@@ -114,23 +153,24 @@ DamSolution solve_dam(const Dam& dam) {
     const double count = (part == 0 ? cut : beyond) - from;
     if (count <= 1e-9) continue;
     const GeometricRun run = geometric_run(decay, count);
-    add_level(solution.strata[part],
-              mass.back() * std::exp(run.log_total - decay * (from + 1) - rise),
+    add_level(solution.strata[part], last * std::exp(run.log_total - decay * (from + 1) - rise),
               span + (from + 0.5 + run.mean) * width, (run.variance + 1.0 / 12) * width * width);
   }
 
-  const double total = solution.empty + solution.strata[0].mass + solution.strata[1].mass;
-  solution.empty /= total;
+  auto& [low, high] = solution.strata;
+  const double total = shrink * calm.mass + low.mass + high.mass;
+  solution.empty = shrink * calm.mass / total;
+  solution.unused = shrink / total;
+  solution.ripple = calm.first / calm.mass;
   for (Stratum& stratum : solution.strata) {
     stratum = {stratum.mass / total, stratum.first / total, stratum.second / total};
   }
-  solution.jumps = dam.empty_rate * solution.empty +
-                   dam.busy_rate * (solution.strata[0].mass + solution.strata[1].mass);
+  solution.jumps = dam.empty_rate * solution.empty + dam.busy_rate * (low.mass + high.mass);
   solution.overflow = overflow * to_top / total;
-  const double level = solution.strata[0].first + solution.strata[1].first;
-  solution.filling =
-      std::max(0.0, dam.busy_rate * level * excess.first[0] + solution.jumps * excess.second[0] -
-                        spilled * to_top / total);
+  const double met =
+      dam.empty_rate * solution.empty * solution.ripple + dam.busy_rate * (low.first + high.first);
+  solution.filling = std::max(
+      0.0, met * excess.first[0] + solution.jumps * excess.second[0] - spilled * to_top / total);
   return solution;
 }
 

@@ -116,20 +116,25 @@ RingSolution measure_ring(const CoreLoad& core, const Cycle& cycle, std::size_t 
   const double waiting = wait - idle * idle_wait;
   const double further = late * (1 + cycles.mean);
   const double busy = std::max(1 - idle, 1e-300);
-  const double longest_rest = (step + cycle_variance / step) / 2;
+  // A full ring lets in only the packets that come first after its visit.
+  const double shut = result.loss * x.full;
+  const double middle = (1 + shut) / 2;
+  const double longest_rest = (step + cycle_variance / step) * middle;
   double rest = std::clamp((waiting - further * step) / busy,
-                           std::min(busy_cycle / 2, longest_rest), longest_rest);
+                           std::min(busy_cycle * middle, longest_rest), longest_rest);
   const double fit = waiting / (busy * rest + further * step);
   rest *= fit;
   step *= fit;
-  const double scv = std::clamp(1 - busy_cycle / (2 * rest),
-                                std::min(1.0, around.variance / (4 * rest * rest)) * 0.5, 1.0) *
+  const double whole = rest / middle;
+  const double scv = std::clamp(1 - busy_cycle / whole,
+                                std::min(1.0, around.variance / (whole * whole)) * 0.5, 1.0) *
                      1;
 
   // A packet's batch holds the rest of its train and the other arrivals of its cycle.
   const double batch = 1 + x.taken_pairs / x.taken;
   const double train = std::min(batch, 1 + 2 * (core.burst - 1));
-  const double late_batch = late > 0 ? std::min(limit, batch + (limit - batch) * 0.8) : limit;
+  const double trains = 1 - 1 / core.burst;
+  const double late_batch = batch + (limit - batch) * (1 - (1 - late) * trains * 1);
   const double idle_batch = std::min(batch, train + ring.arrivals * around.polls);
   const double prompt_batch = std::clamp(
       (batch - late * late_batch - idle * idle_batch) / std::max(prompt, 1e-300), 1.0, limit);
@@ -146,16 +151,19 @@ RingSolution measure_ring(const CoreLoad& core, const Cycle& cycle, std::size_t 
   Distribution& latency = result.latency;
   latency.add(idle, (uniform_share(2 * idle_wait, 0, 0, 1) + visit(idle_batch, 0)).fit());
   const double joined = std::max(0.0, prompt_batch - train);
-  const double tied = joined * service * (1 - prompt_batch / limit) / (2 * rest + 1e-300);
+  const double tied = joined * service * (1 - prompt_batch / limit) / (whole + 1e-300);
   Cumulants own = visit(prompt_batch, joined * (2 * core.burst - 1));
-  own.mean -= tied * 2 * rest;
+  own.mean -= tied * whole;
   for (const auto [from, to] : {std::array{0.0, 0.6}, std::array{0.6, 1.0}}) {
-    latency.add(prompt * (to - from),
-                (uniform_share(2 * rest, scv, from + tied, to + tied) + own).fit());
+    latency.add(prompt * (to - from), (uniform_share(whole, scv, shut + (1 - shut) * from + tied,
+                                                     shut + (1 - shut) * to + tied) +
+                                       own)
+                                          .fit());
   }
   if (late > 1e-12) {
-    const Cumulants base = uniform_share(2 * rest, scv, 0, 1) + visit(late_batch, limit);
-    const double noise = cycle_variance / (1 - around.echo * 1) * fit * fit * 1;
+    const double lead = (1 - idle) * (1 - (1 - x.full) * (1 - trains));
+    const Cumulants base = uniform_share(whole * lead, scv, shut, 1) + visit(late_batch, limit);
+    const double noise = cycle_variance / (1 - around.echo * 1) * fit * fit * 2;
     const double split = most_cycles >= 4 ? 0.7 * most_cycles : most_cycles;
     for (const auto [from, to] : {std::array{0.0, split}, std::array{split, most_cycles}}) {
       if (to <= from) continue;

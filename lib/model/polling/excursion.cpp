@@ -1,16 +1,31 @@
 #include "model/polling/excursion.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
+
+#include "model/polling/root.hpp"
 
 namespace sojourn::polling {
 
-std::vector<Phase> drain_phases(const CoreLoad& core) {
-  const auto pace = [&](std::size_t i) { return core.rings[i].arrivals / core.rings[i].limit; };
+namespace {
+
+/// The cycles per second that the ring needs.
+double pace_of(const RingLoad& ring) {
+  return ring.arrivals / ring.limit;
+}
+
+}  // namespace
+
+std::vector<std::size_t> lightest_first(const CoreLoad& core) {
   std::vector<std::size_t> order(core.rings.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, pace);
+  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return pace_of(core.rings[i]); });
+  return order;
+}
 
+std::vector<Phase> drain_phases(const CoreLoad& core, const std::vector<double>& extra_visits) {
+  const std::vector<std::size_t> order = lightest_first(core);
   std::vector<Phase> phases;
   Phase phase;
   for (const RingLoad& ring : core.rings)
@@ -18,32 +33,33 @@ std::vector<Phase> drain_phases(const CoreLoad& core) {
   for (std::size_t first = 0; first < order.size(); ++first) {
     double batches = 0;
     double packets = 0;
-    for (int round = 0; round < 3; ++round) {
-      double fixed = batches = packets = 0;
-      double share = 0;
+    const double longer = phase.cycle;
+    const auto surplus = [&](double log_ratio) {
+      phase.cycle = longer * std::exp(log_ratio);
+      double parts = batches = packets = 0;
       for (std::size_t rank = 0; rank < order.size(); ++rank) {
         const RingLoad& ring = core.rings[order[rank]];
-        const bool drained = rank < first;
-        const double taken = drained ? ring.arrivals * phase.cycle : ring.limit;
-        const double visits = ring.count * nonempty_chance(taken, ring.limit, core.burst);
-        batches += visits;
+        const double taken =
+            rank < first ? std::min<double>(ring.arrivals * phase.cycle, ring.limit) : ring.limit;
+        const double visits =
+            std::clamp(nonempty_chance(taken, ring.limit, core.burst) + extra_visits[order[rank]],
+                       taken / ring.limit, 1.0);
+        batches += ring.count * visits;
         packets += ring.count * taken;
-        // A packet's share of a full batch's cost grows with the cycle, the rest hardly.
-        const double cost = full_visit(core, ring) / ring.limit;
-        fixed += ring.count * core.poll_time +
-                 core.batch_time * (visits - ring.count * taken / ring.limit);
-        (drained ? share : fixed) += ring.count * cost * (drained ? ring.arrivals : taken);
+        parts +=
+            ring.count * (core.poll_time + core.batch_time * visits + ring.service.time * taken);
       }
-      if (share >= 1) return phases;
-      phase.cycle = fixed / (1 - share);
-    }
+      return 1 - parts / phase.cycle;
+    };
+    rising_root(surplus, 0, 40, 1e-9);
     phase.ring = order[first];
-    const double gain = 1 / phase.cycle - pace(phase.ring);
+    const double gain = 1 / phase.cycle - pace_of(core.rings[phase.ring]);
     if (gain * phase.cycle <= 1e-9) break;
-    const double span = std::max(0.0, pace(phase.ring) * (1 + phase.time) - phase.cycles) / gain;
+    const double span =
+        std::max(0.0, pace_of(core.rings[phase.ring]) * (1 + phase.time) - phase.cycles) / gain;
     phase.time += span;
     phase.cycles += span / phase.cycle;
-    phase.batches += span / phase.cycle * batches;
+    phase.batches = batches / phase.cycle;
     phase.packets += span / phase.cycle * packets;
     phases.push_back(phase);
   }

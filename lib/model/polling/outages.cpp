@@ -2,9 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace sojourn::polling {
 namespace {
+
+/// A dam with this load is as good as always full.
+constexpr double hopeless_load = 20;
 
 /// The mean of a jump cut off at `room`, and of its square.
 struct CutJump {
@@ -27,156 +31,199 @@ CutJump cut_jump(const std::vector<Branch>& branches, double room) {
   return cut;
 }
 
-/// The rates of one core's excursions that its rings share.
-class Excursions {
+/// The dams of one core's rings, lightest first, each from those before it.
+class Dams {
  public:
-  Excursions(const CoreLoad& core, const Outage& outage, const std::vector<Phase>& phases)
-      : core_(core), outage_(outage), phases_(phases), share_(outage_share(core, outage)) {
-    double arrivals = 0;
+  Dams(const CoreLoad& core, const Outage& outage, const std::vector<Phase>& phases)
+      : core_(core), outage_(outage), phases_(phases), work_variance_(work_variance(core)) {
+    double fitting = 0;
     for (const RingLoad& ring : core.rings) {
-      arrivals += ring.count * ring.arrivals;
-      fitting_ += ring.count * ring.arrivals * fitting_share(outage, ring);
+      arrivals_ += ring.count * ring.arrivals;
+      fitting += ring.count * ring.arrivals * fitting_share(outage, ring);
     }
-    fitting_ /= arrivals;
+    fitting_ = fitting / arrivals_;
+    if (phases.size() == core.rings.size()) any_busy_ = rough_busy(phases.size() - 1, fitting_);
+    surges_.reserve(phases.size());
   }
 
-  Surge surge(std::size_t last, const Calm& calm) const {
-    const Phase& end = phases_[last];
-    const RingLoad& ring = core_.rings[end.ring];
-    const double lambda = ring.arrivals;
-    Surge surge{.drains = true};
-    const Heights heights = heights_of(last);
-    surge.drain = heights.peak / end.time;
-    // What other rings lose is not there to hold this one up.
-    surge.growth = 1 + (heights.peak / lambda - 1) * fitting_;
-    surge.bulge = std::max(0.1, 1 + (heights.mean / heights.peak - 1) * fitting_);
-
-    // The count of arrivals in an outage varies too, which matters to the loss.
-    const double arrivals = lambda * outage_.mean;
-    const double noise = (2 * core_.burst - 1) / (arrivals + core_.burst);
-    Dam dam{.jumps = branches_of(arrivals * surge.growth, outage_.scv),
-            .empty_rate = empty_rate(last),
-            .busy_rate = busy_rate(last),
-            .drain = surge.drain};
-    // The ring goes on filling until its turn comes, in a cycle as full as the outage has made it.
-    const double turn =
-        std::min({static_cast<double>(ring.limit), lambda * phases_.front().cycle, arrivals * 1});
-    const double passing = calm.backlog + 0.5 * turn;
-    const double room = ring.slots / (1 + passing / ring.slots * (1 + passing / ring.slots));
-    const CutJump plain = cut_jump(dam.jumps, room);
-    for (Branch& jump : dam.jumps) jump.scv += noise * arrivals * surge.growth / jump.mean;
-    const CutJump noisy = cut_jump(dam.jumps, room);
-
-    // An overflow is likeliest when each cause fills a part of the ring in step with its scale.
-    const double load = dam.busy_rate * noisy.mean / dam.drain;
-    const double scale = noisy.square / noisy.mean / (1 + load) * 1;
-    surge.part = std::max(1e-9, scale / (scale + calm.tail_scale));
-    dam.room = room * surge.part;
-    surge.dam = solve_dam(dam);
-
-    const double away = surge.dam.jumps * outage_.mean;
-    surge.running = 1 / (1 + away);
-    surge.loss = std::min(1.0, surge.dam.overflow * surge.running / lambda);
-    const auto& [low, high] = surge.dam.strata;
-    const double busy = low.mass + high.mass;
-    const double filled =
-        busy > 0 ? std::min(1.0, (low.first + high.first) / (busy * dam.room)) : 0;
-    const double draining = -busy * dam.room * std::expm1(surge.bulge * std::log1p(-filled));
-    const double level = low.first + high.first;
-    // During the outage itself the ring rises at λ, more slowly than the jump is high.
-    const double during = surge.dam.filling / (lambda * surge.growth);
-    const double held = std::min(level * away, during);
-    const double rising =
-        (during - held) /
-        (1 + (surge.growth - 1) * std::max(0.0, 1 - during / (away * dam.room + 1e-300)));
-    const double cut_load = std::min(load, 1.0);
-    const double quiet = plain.square / noisy.square;
-    surge.backlog = surge.running * (draining * (1 + held / (level + 1e-300)) + rising) *
-                    (quiet + (1 - quiet) * filled * cut_load);
-    return surge;
+  const Surge& next(const Calm& calm) {
+    const std::size_t last = surges_.size();
+    const RingLoad& ring = core_.rings[phases_[last].ring];
+    Surge surge = shape(last);
+    if (surge.drains) fill(surge, ring, calm, empty_rate(last), busy_rate(last));
+    return surges_.emplace_back(surge);
   }
 
  private:
-  /// The jumps, per second of outage, that give the dam the real path's overflow and its mean.
-  struct Heights {
-    double peak = 0;
-    double mean = 0;
-  };
-
   double busy_rate(std::size_t phase) const {
     return outage_.per_second + outage_.per_packet * phases_[phase].packets / phases_[phase].time;
   }
 
-  /// Upcalls come faster while the core catches up, and the total is fixed.
+  /// Upcalls come faster while the core catches up, be it on another ring.
   double empty_rate(std::size_t phase) const {
-    if (outage_.per_packet == 0) return outage_.per_second;
-    const double all = share_ / outage_.mean;
-    const double calm = 1 - share_ * (1 + phases_[phase].time);
-    const double left = 1 - load(phase);
-    return left * all < calm * busy_rate(phase) && calm > 0 ? all * std::max(1.0, left / calm)
-           : phase + 1 == core_.rings.size()                ? all
-                                                            : std::max(all, busy_rate(phase));
+    const double fast = busy_rate(phase);
+    const double slow = std::min(fast, outage_.per_second + outage_.per_packet * arrivals_);
+    const double own = std::min(any_busy_, rough_busy(phase, fitting_));
+    return slow + (fast - slow) * (any_busy_ - own) / (1 - 0.8 * own);
   }
 
-  /// The outages that fall into the drain after one.
-  double load(std::size_t phase) const {
-    return busy_rate(phase) * outage_.mean * phases_[phase].time;
+  /// The share of the running time in which the ring is backlogged, if `kept` of its jumps fit.
+  double rough_busy(std::size_t phase, double kept) const {
+    const double length = outage_.mean * phases_[phase].time * kept;
+    const double slow =
+        std::min(busy_rate(phase), outage_.per_second + outage_.per_packet * arrivals_);
+    return std::min(1.0, slow * length / std::max(1 - (busy_rate(phase) - slow) * length, 1e-300));
   }
 
-  /// The ring's backlog is a sum of the times until each lighter ring is empty, and each of those
-  /// is the work in an M/G/1 queue. That gives its mean when excursions overlap.
-  Heights heights_of(std::size_t last) const {
-    const Phase& end = phases_[last];
-    const RingLoad& ring = core_.rings[end.ring];
-    const double blur = ring.arrivals * outage_.mean * (1 + outage_.scv) / (2 * ring.slots);
-    const auto slack = [&](std::size_t phase) {
-      const double free = 1 - load(phase) * fitting_;
-      const double length = std::sqrt(free * free + 4 * blur * blur);
-      return free > 0 ? (length + free) / 2 : 2 * blur * blur / (length - free);
-    };
-    const double own_slack = slack(last);
-    double peak = ring.arrivals;
-    double alone = end.time * (ring.limit / end.cycle - ring.arrivals);
-    double overlap = 0;
-    double handed = 0;
-    double kept = 0;
+  /// The share of the running time that the next ring needs for the packets that it keeps.
+  double conserved_busy(const Surge& surge) const {
+    const std::size_t last = surges_.size();
+    const RingLoad& ring = core_.rings[phases_[last].ring];
+    double backlog = surge.dam.jumps * outage_.mean * ring.arrivals - surge.dam.overflow;
     for (std::size_t p = 0; p < last; ++p) {
-      const Phase& phase = phases_[p];
-      peak = std::max(peak, ring.arrivals * (1 + phase.time) - ring.limit * phase.cycles);
-      const double term = ring.limit * (1 / phases_[p + 1].cycle - 1 / phase.cycle) * phase.time;
-      const double ahead = std::max(0.0, 1 - own_slack / slack(p));
-      alone -= term * phase.time / end.time;
-      overlap += term * phase.time / end.time * ahead;
-      handed += term;
-      kept += term * std::pow(ahead, 1);
+      backlog += ring.limit * (1 / phases_[p + 1].cycle - 1 / phases_[p].cycle) * surges_[p].busy;
     }
-    // A long queue of outages leaves all their work with this ring, the lighter ones keeping up.
-    const double most = ring.arrivals + handed;
-    return {.peak = handed > 0
-                        ? peak + std::max(0.0, most - peak) * std::clamp(kept / handed, 0.0, 1.0)
-                        : peak,
-            .mean = alone + overlap};
+    const double most = surge.busy + surge.dam.overflow / surge.drain * (1 - 1 / surge.growth);
+    return std::min(most, backlog / (ring.limit / phases_[last].cycle - ring.arrivals));
+  }
+
+  /// The jump and the drain. A lighter ring slows this one's drain for as long as it is backlogged.
+  /// That counts as a higher jump as far as it is over sooner, and else as a lower drain.
+  Surge shape(std::size_t last) const {
+    const RingLoad& ring = core_.rings[phases_[last].ring];
+    const double lambda = ring.arrivals;
+    const auto drain = [&](std::size_t p) { return ring.limit / phases_[p].cycle - lambda; };
+    const auto length = [&](std::size_t p) {
+      return surges_[p].drains ? surges_[p].busy / (surges_[p].dam.jumps * outage_.mean)
+                               : 1 / (busy_rate(p) * outage_.mean);
+    };
+    double handed = 0;
+    double rise = 0;
+    for (std::size_t p = 0; p < last; ++p) {
+      handed += (drain(p + 1) - drain(p)) * length(p);
+      rise += (std::min(0.0, drain(p + 1)) - std::min(0.0, drain(p))) * length(p);
+    }
+    double kept = fitting_share(outage_, ring);
+    double rate = empty_rate(last);
+    if (last > 0) {
+      const Surge& before = surges_.back();
+      const double lighter = core_.rings[phases_[last - 1].ring].arrivals;
+      rate = before.drains ? before.dam.jumps : busy_rate(last);
+      kept = std::min(kept, 1 - before.dam.overflow / (rate * outage_.mean * lighter));
+    }
+    const double time = (lambda * kept + handed) / drain(last);
+    const double busy = std::min(1.0, rate * outage_.mean * time);
+    const double blur = 1 * lambda * outage_.mean * (1 + outage_.scv) / ring.slots;
+    const double rising = handed > 0 ? std::clamp(rise / handed, 0.0, 1.0) : 0;
+
+    Surge surge{.drain = drain(last)};
+    double mean_drain = surge.drain;
+    for (std::size_t p = 0; p < last; ++p) {
+      const double speedup = drain(p + 1) - drain(p);
+      const double other = surges_[p].busy;
+      const double along = other < busy ? other / busy : 1;
+      const double ahead = std::max(0.0, busy - other) / (1 - other + blur * other + 1e-300);
+      const double jump = rising + (1 - rising) * std::pow(ahead, 0.75);
+      surge.growth += speedup * length(p) * jump / lambda;
+      surge.drain -= speedup * along * (1 - jump);
+      mean_drain -= speedup * along * along * (1 - ahead);
+    }
+    surge.growth = std::max(surge.growth, 1.0);
+    surge.drains = surge.drain > 1e-9 * lambda;
+    if (!surge.drains) return {};
+    surge.bulge = std::max({0.3, busy, mean_drain / surge.drain});
+    return surge;
+  }
+
+  void fill(Surge& surge, const RingLoad& ring, const Calm& calm, double empty_rate,
+            double busy_rate) const {
+    const double arrivals = ring.arrivals * outage_.mean;
+    Dam dam{.jumps = branches_of(arrivals * surge.growth, outage_.scv),
+            .empty_rate = empty_rate,
+            .busy_rate = busy_rate,
+            .drain = surge.drain};
+    // The ring goes on filling until its turn comes, in a cycle as full as the outage has made it.
+    const double turn = std::min(
+        {static_cast<double>(ring.limit), ring.arrivals * phases_.front().cycle, arrivals});
+    const double passing = (calm.backlog + 0.5 * turn) / ring.slots;
+    const double room = ring.slots / (1 + passing * (1 + passing));
+
+    // The count of arrivals in an outage varies too, which matters to the loss but not the mean.
+    const CutJump plain = cut_jump(dam.jumps, room);
+    const double noise = (2 * core_.burst - 1) * arrivals / (arrivals + core_.burst) * 1;
+    for (Branch& jump : dam.jumps) jump.scv += noise / (surge.growth * jump.mean);
+    const CutJump noisy = cut_jump(dam.jumps, room);
+
+    dam.room = room;
+    dam.ripple_chance = ring.arrivals / (ring.arrivals + surge.drain);
+    // Near saturation the drain and the exact tail vanish at not quite the same load.
+    const double least = ring.arrivals * (core_.burst - 0.5) / surge.drain;
+    const double most =
+        core_.burst + work_variance_ / (2 * surge.drain * std::pow(packet_cost(core_, ring), 2));
+    dam.ripple_scale = std::max(least, std::min(calm.tail_scale, most)) + calm.surges;
+    const double fitting_ripple = 1 - dam.ripple_chance * std::exp(-room / dam.ripple_scale);
+    if (busy_rate * noisy.mean * fitting_ripple > hopeless_load * dam.drain) {
+      surge = {};
+      return;
+    }
+    surge.trust = -std::expm1(-1.5 * room / (dam.ripple_chance * dam.ripple_scale));
+    surge.dam = solve_dam(dam);
+
+    const auto& [low, high] = surge.dam.strata;
+    const double away = surge.dam.jumps * outage_.mean;
+    const double level = low.first + high.first;
+    surge.busy = std::max(low.mass + high.mass, 1e-300);
+    surge.running = 1 / (1 + away);
+    surge.loss = std::min(
+        1.0, surge.running * (surge.dam.overflow / ring.arrivals + surge.dam.empty * calm.loss));
+
+    // The ripple, and the varying count, are in the spread cycle already.
+    const double jump = noisy.square / (2 * noisy.mean);
+    const double lumps = jump / (jump + surge.dam.ripple * (2 - surge.busy));
+    const double quiet = std::min(1.0, plain.square / noisy.square);
+    surge.ripple = surge.dam.empty * surge.dam.ripple + level * (1 - lumps * quiet);
+
+    // The real path bulges where the dam's is straight, and in the outage itself rises only at λ.
+    const double filled = std::min(1.0, level / (surge.busy * room));
+    double draining = -surge.busy * room * std::expm1(surge.bulge * std::log1p(-filled));
+    // A ring that overflows while the lighter ones drain stays full meanwhile; the dam would not.
+    const double longer = std::clamp(1 * (conserved_busy(surge) - surge.busy), 0.0, 1 - surge.busy);
+    draining += longer * room;
+    surge.busy += longer;
+    const double all = level + surge.dam.empty * surge.dam.ripple;
+    const double during = surge.dam.filling / (ring.arrivals * surge.growth);
+    const double held = std::min(all * away, during);
+    const double rising =
+        (during - held) /
+        (1 + (surge.growth - 1) * std::max(0.0, 1 - during / (away * room + 1e-300)));
+    surge.backlog = surge.running * (draining * lumps * (1 + held / (all + 1e-300)) + rising) *
+                    quiet * (1 - calm.loss * 1);
   }
 
   const CoreLoad& core_;
   const Outage& outage_;
   const std::vector<Phase>& phases_;
-  double share_;
+  double work_variance_;
+  double arrivals_ = 0;
   double fitting_ = 0;
+  /// The share of the running time in which the heaviest ring is backlogged.
+  double any_busy_ = 1;
+  std::vector<Surge> surges_;
 };
 
 }  // namespace
 
-std::vector<Outage> outages_of(const CoreLoad& core) {
-  std::vector<Outage> outages;
-  if (core.upcall.share * core.upcall.time > 1e-30) {
-    outages.push_back({.per_packet = core.upcall.share, .mean = core.upcall.time});
+std::optional<Outage> take_outage(CoreLoad& core) {
+  constexpr double negligible = 1e-30;
+  if (const Stalls stalls = std::exchange(core.stalls, {});
+      stalls.rate * stalls.time > negligible) {
+    return Outage{.per_second = stalls.rate, .mean = stalls.time, .scv = stalls.scv};
   }
-  if (core.stalls.rate * core.stalls.time > 1e-30) {
-    outages.push_back(
-        {.per_second = core.stalls.rate, .mean = core.stalls.time, .scv = core.stalls.scv});
+  if (const Upcall upcall = std::exchange(core.upcall, {});
+      upcall.share * upcall.time > negligible) {
+    return Outage{.per_packet = upcall.share, .mean = upcall.time};
   }
-  return outages;
+  return std::nullopt;
 }
 
 double fitting_share(const Outage& outage, const RingLoad& ring) {
@@ -190,12 +237,13 @@ double outage_share(const CoreLoad& core, const Outage& outage) {
   const double extra = outage.per_packet * outage.mean;
   double packets = 0;
   double busy = 0;
+  double spilling = 0;
   for (const RingLoad& ring : core.rings) {
     packets += ring.count * ring.arrivals;
-    busy += ring.count * ring.arrivals *
-            (extra + (full_visit(core, ring) + core.poll_time) / ring.limit);
+    spilling += ring.count * ring.arrivals * (1 - fitting_share(outage, ring));
+    busy += ring.count * ring.arrivals * (extra + packet_cost(core, ring));
   }
-  return packets * extra / std::max(1.0, busy);
+  return packets * extra / std::max(1 + spilling * extra, busy);
 }
 
 CoreLoad spread_outage(CoreLoad core, const Outage& outage) {
@@ -206,6 +254,7 @@ CoreLoad spread_outage(CoreLoad core, const Outage& outage) {
   const double stretch = 1 + outage.per_second * outage.mean * least;
   core.batch_time *= stretch;
   core.poll_time *= stretch;
+  core.upcall.time *= stretch;
   for (RingLoad& ring : core.rings) {
     ring.arrivals *= (1 - share * (1 - fitting_share(outage, ring))) / (1 - share * (1 - least));
     const double plain = ring.service.time * stretch;
@@ -218,10 +267,8 @@ CoreLoad spread_outage(CoreLoad core, const Outage& outage) {
 std::vector<Surge> surges_of(const CoreLoad& core, const Outage& outage,
                              const std::vector<Phase>& phases, const std::vector<Calm>& calm) {
   std::vector<Surge> surges(core.rings.size());
-  const Excursions excursions(core, outage, phases);
-  for (std::size_t p = 0; p < phases.size(); ++p) {
-    surges[phases[p].ring] = excursions.surge(p, calm[phases[p].ring]);
-  }
+  Dams dams(core, outage, phases);
+  for (const Phase& phase : phases) surges[phase.ring] = dams.next(calm[phase.ring]);
   return surges;
 }
 

@@ -5,7 +5,7 @@
 // rightly. What their coming in lumps adds is then laid on top of each ring, as a dam (dam.hpp)
 // whose jumps and drain follow the core's fluid path after an outage (excursion.hpp).
 
-#include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "model/polling/core.hpp"
@@ -22,8 +22,8 @@ struct Outage {
   double scv = 0;
 };
 
-/// The upcalls and then the stalls, as far as the core has any.
-std::vector<Outage> outages_of(const CoreLoad& core);
+/// Removes the stalls from `core`, or if it has none the upcalls, and returns them.
+std::optional<Outage> take_outage(CoreLoad& core);
 
 /// The share of the packets arriving in an outage that an empty ring has room for.
 double fitting_share(const Outage& outage, const RingLoad& ring);
@@ -39,6 +39,9 @@ struct Calm {
   /// The mean backlog that comes and goes with each cycle, and the scale of the tail beyond it.
   double backlog = 0;
   double tail_scale = 0;
+  double loss = 0;
+  /// The mean backlog of shorter outages, which to this one are one more fluctuation.
+  double surges = 0;
 };
 
 /// The backlog that outages leave in one ring.
@@ -53,8 +56,13 @@ struct Surge {
   double growth = 1;
   /// The mean of the real backlog over that of the dam, whose path is straight.
   double bulge = 1;
-  /// The dam's part of the ring. The rest is left to the fluctuations between outages.
-  double part = 0;
+  /// From 0 to 1. It falls as the ring nears saturation even without outages, where the spread
+  /// cycle knows better than the dam.
+  double trust = 0;
+  /// What the dam holds of the backlog that comes without outages.
+  double ripple = 0;
+  /// The share of the time between outages in which the ring is backlogged.
+  double busy = 1;
   /// The share of time without an outage.
   double running = 1;
   double loss = 0;

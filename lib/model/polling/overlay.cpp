@@ -16,16 +16,11 @@ double awake_cycle(const Cycle& cycle) {
   return cycle.length - cycle.sleep;
 }
 
-/// The share of the time outside outages in which the ring is backlogged by one.
-double surging(const Surge& surge) {
-  return surge.drains ? 1 - surge.dam.empty : 1;
-}
-
 class Layer {
  public:
   Layer(const Overlay& overlay, const Steady& quiet, const Steady& spread)
       : overlay_(overlay), outage_(overlay.outage), quiet_(quiet), spread_(spread) {
-    const CoreLoad& core = overlay.core;
+    const CoreLoad& core = quiet.core;
     double packets = 0;
     double busy = 0;
     for (std::size_t i = 0; i < core.rings.size(); ++i) {
@@ -41,16 +36,17 @@ class Layer {
       packets += ring.count * quiet.cycle.rings[i].backlog.taken;
       busy += ring.count * (quiet.cycle.rings[i].visit + core.poll_time);
     }
-    lumpiness_ = std::pow(lumpiness_ * 1, 2);
+    lumpiness_ = std::pow(lumpiness_ * 1.5, 2);
     lumpiness_ /= 1 + lumpiness_;
     hit_rate_ = outage_.per_second + outage_.per_packet * packets / busy;
     share_ = outage_share(core, outage_);
   }
 
-  void apply(std::size_t i, RingSolution& solution) const {
-    const RingLoad& ring = overlay_.core.rings[i];
+  /// `relief` is the rate of packets that this ring gets through in the time that lighter rings
+  /// free by their losses. Returns the share of the core's time that this one frees.
+  double apply(std::size_t i, double offered, double relief, RingSolution& solution) const {
+    const RingLoad& ring = quiet_.core.rings[i];
     const Surge& surge = overlay_.surges[i];
-    const double offered = quiet_.core.rings[i].arrivals;
     const double fitting = fitting_share(outage_, ring);
     const double visit =
         solution.latency.mean() - solution.backlog / (offered * (1 - solution.loss));
@@ -58,17 +54,21 @@ class Layer {
     const double cut = share_ * (1 - fitting) *
                        (surge.drains ? surge.running * surge.dam.jumps * outage_.mean / share_ : 1);
     const double spread_loss = solution.loss + std::min(cut, share_) * (1 - solution.loss);
+    const double floor =
+        spread_loss -
+        std::min(relief / offered, solution.loss * spread_.cycle.rings[i].backlog.full) * 1;
     // In overload the lumps cost no more than the time in which the ring is empty.
-    const double unused = surge.drain * surge.dam.empty * surge.running / ring.arrivals;
-    solution.loss = std::clamp(surge.loss + solution.loss * (1 - surging(surge)), spread_loss,
-                               spread_loss + 1.5 * unused);
+    const double unused = surge.drain * surge.dam.unused * surge.running / ring.arrivals;
+    solution.loss =
+        std::lerp(spread_loss, std::clamp(surge.loss, floor, spread_loss + unused), surge.trust);
     solution.loss = std::min(solution.loss, std::max(spread_loss, 1 - 1e-12));
     double slower = 0;
     if (surge.drains) {
-      const double added = surge.backlog * gated_factor(i) - displaced(i);
+      const double added =
+          surge.trust * (surge.backlog * gated_factor(i) - displaced(i, solution.backlog));
       solution.backlog = std::clamp<double>(solution.backlog + added, solution.backlog / 2,
                                             std::max<double>(ring.slots, solution.backlog));
-      slower = lumpiness_ * longer_cycles(i);
+      slower = surge.trust * lumpiness_ * longer_cycles(i);
     }
     // Upcalls in a packet's own batch delay it for certain, as do the outages while it waits.
     const Backlog& x = spread_.cycle.rings[i].backlog;
@@ -80,6 +80,8 @@ class Layer {
     const double hits = own + hit_rate_ * exposed / (1 + hit_rate_ * outage_.mean * least_);
     const double plain = std::max(1 - hits * outage_.mean * least_ / before, 1e-6);
     solution.latency = reshape(i, solution.latency.scaled(plain), hits, mean);
+    return ring.count * offered * (solution.loss - spread_loss) *
+           packet_cost(spread_.core, spread_.core.rings[i]);
   }
 
  private:
@@ -87,7 +89,7 @@ class Layer {
   /// conservation of work gives their effect. This is that over the fluid's, as far as it holds.
   double gated_factor(std::size_t i) const {
     const Surge& surge = overlay_.surges[i];
-    const RingLoad& ring = overlay_.core.rings[i];
+    const RingLoad& ring = quiet_.core.rings[i];
     const double rho = ring.arrivals * ring.service.time;
     const double time = ring.arrivals * surge.growth / surge.drain;
     const double away = outage_.per_second > 0 ? 1 - share_ : 1;
@@ -95,34 +97,38 @@ class Layer {
                          std::max(1 - work_ - share_, 1e-9) * (outage_.per_second > 0 ? away : 1);
     const double overlap = std::clamp(1 - surge.dam.empty, 0.0, 0.99);
     const double fluid = (1 + surge.growth * surge.bulge * time) / (1 - overlap);
-    return lumpiness_ + (1 - lumpiness_) * std::min(gated / fluid, 3.0);
+    return lumpiness_ + (1 - lumpiness_) * std::min(gated / fluid, 1.5);
   }
 
-  /// The backlog of the spread solution for which a surge leaves no room.
-  double displaced(std::size_t i) const {
+  /// The backlog of the spread cycle for which the surges leave no room.
+  double displaced(std::size_t i, double backlog) const {
     const Surge& surge = overlay_.surges[i];
-    const RingLoad& ring = overlay_.core.rings[i];
-    const Backlog& x = spread_.cycle.rings[i].backlog;
-    const double depth = ring.slots - ring.limit;
-    if (depth <= 0) return 0;
-    const double whole = geometric_run(x.decay, depth + 1).mean;
-    const double part = geometric_run(x.decay, depth * (1 - surge.part) + 1).mean;
-    return whole > 0 ? surging(surge) * x.left * std::clamp(1 - part / whole, 0.0, 1.0) : 0;
+    const double left = spread_.cycle.rings[i].backlog.left;
+    // The ripple has the first batch of a train too.
+    const double trains = (1 - 1 / quiet_.core.burst) * (1 - surge.running * (1 - surge.busy)) * 2;
+    const double lumps = surge.backlog / (surge.backlog + surge.ripple + 1e-300);
+    return (1 - (1 - surge.busy * surge.busy) * (1 - std::pow(lumps, 2))) *
+           std::max(0.0, left + trains * std::max(0.0, backlog - left) - surge.ripple);
   }
 
   /// What the full batches of a drain add to the latency, beyond what spreading the outage did.
   double longer_cycles(std::size_t i) const {
-    const RingLoad& ring = overlay_.core.rings[i];
+    const RingLoad& ring = quiet_.core.rings[i];
     const double calm = gated_latency(ring, awake_cycle(quiet_.cycle));
     const Surge& own = overlay_.surges[i];
     const double batch =
         1 + quiet_.cycle.rings[i].backlog.taken_pairs / quiet_.cycle.rings[i].backlog.taken;
-    double reached = surging(own);
-    double added = (1 - own.running * (1 - reached)) * ring.service.time * (ring.limit - batch) * 1;
+    double reached = own.busy;
+    double added =
+        (1 - own.running * (1 - reached)) * ring.service.time * (ring.limit - batch) * 0.5;
     bool after = false;
     for (const Phase& phase : overlay_.phases) {
-      const double chance = std::max(reached, after ? surging(overlay_.surges[phase.ring]) : 0);
-      added += own.running * (chance - reached) * (gated_latency(ring, phase.cycle) - calm) * 1;
+      const double chance = std::max(reached, after ? overlay_.surges[phase.ring].busy : 0);
+      added +=
+          (chance - reached) *
+          (gated_latency(ring, phase.cycle * (1 + 1 * own.dam.busy_rate * outage_.mean * least_)) -
+           calm) *
+          1;
       reached = chance;
       after = after || phase.ring == i;
     }
@@ -144,12 +150,12 @@ class Layer {
   /// The wait of the packets that an outage lets in, for the rest of it and for those before them.
   /// Adds their number, over the arrivals between outages, to `weight`.
   Distribution outage_wait(std::size_t i, double& weight) const {
-    const RingLoad& ring = overlay_.core.rings[i];
+    const RingLoad& ring = quiet_.core.rings[i];
     const Surge& surge = overlay_.surges[i];
     const auto& [low, high] = surge.dam.strata;
     const double level = low.first + high.first;
     const double level_variance = low.second + high.second - level * level;
-    const double open = std::max(ring.slots * surge.part - level, 1e-9) / ring.arrivals;
+    const double open = std::max(ring.slots - level, 1e-9) / ring.arrivals;
     const double gain = 1 - ring.arrivals * (1 + surge.dam.busy_rate * outage_.mean) /
                                 (ring.arrivals + surge.drain);
     Distribution wait;
@@ -192,7 +198,7 @@ class Layer {
   /// Mixes the packets that meet no surge, those that meet its drain and those that meet the
   /// outage. The parts give the shape, and `mean` the scale.
   Distribution reshape(std::size_t i, const Distribution& plain, double hits, double mean) const {
-    const RingLoad& ring = overlay_.core.rings[i];
+    const RingLoad& ring = quiet_.core.rings[i];
     const Surge& surge = overlay_.surges[i];
     const Distribution calm = strike(plain, hits);
     if (!surge.drains) return calm.scaled(mean / calm.mean());
@@ -237,10 +243,19 @@ class Layer {
 
 }  // namespace
 
-void lay_over(const Overlay& overlay, const Steady& quiet, const Steady& spread,
-              std::vector<RingSolution>& rings) {
+void lay_over(const Overlay& overlay, const CoreLoad& core, const Steady& quiet,
+              const Steady& spread, std::vector<RingSolution>& rings) {
   const Layer layer(overlay, quiet, spread);
-  for (std::size_t i = 0; i < rings.size(); ++i) layer.apply(i, rings[i]);
+  double sharing = 0;
+  for (std::size_t i = 0; i < rings.size(); ++i)
+    sharing += spread.core.rings[i].count * packet_cost(spread.core, spread.core.rings[i]);
+  double freed = 0;
+  for (const std::size_t i : lightest_first(quiet.core)) {
+    const double cost = spread.core.rings[i].count * packet_cost(spread.core, spread.core.rings[i]);
+    freed += layer.apply(i, core.rings[i].arrivals, std::max(0.0, freed) / std::max(sharing, cost),
+                         rings[i]);
+    sharing -= cost;
+  }
 }
 
 }  // namespace sojourn::polling

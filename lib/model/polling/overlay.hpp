@@ -18,14 +18,12 @@ struct Steady {
 
 struct Overlay {
   Outage outage;
-  /// The core with only the other outage spread over it, and its excursions after this one.
-  CoreLoad core;
   std::vector<Phase> phases;
   std::vector<Surge> surges;
 };
 
-/// `quiet` has no outage, and `spread` the mean time of all.
-void lay_over(const Overlay& overlay, const Steady& quiet, const Steady& spread,
-              std::vector<RingSolution>& rings);
+/// `quiet` is the cycle of `core` without the outage, and `spread` that with its mean.
+void lay_over(const Overlay& overlay, const CoreLoad& core, const Steady& quiet,
+              const Steady& spread, std::vector<RingSolution>& rings);
 
 }  // namespace sojourn::polling

@@ -152,11 +152,12 @@ double tail_loss(const CoreLoad& core, std::size_t index, const Backlog& backlog
   const double depth = ring.slots - ring.limit;
   const double trusted = 2;
   if (backlog.decay * depth <= trusted || backlog.edge_flow <= 0) return loss;
-  const double exact = std::max(tail_decay(core, index), 1e-12);
-  const double knee = std::min(
-      depth, trusted / backlog.decay * std::pow(std::max(1.0, backlog.decay / exact), 0.5));
-  const double exponent = backlog.decay * knee + exact * (depth - knee);
-  return backlog.edge_flow * std::exp(-exponent) / (backlog.taken + backlog.lost);
+  // The fit's loss is in proportion to z / (e^z - 1), for z = decay·depth. Only z is corrected, and
+  // it falls with the load and grows with the ring, so the loss stays monotone in both.
+  const double fitted = backlog.decay * depth;
+  const double exact = trusted + tail_decay(core, index) * depth * (1 - trusted / fitted);
+  return backlog.edge_flow / (backlog.taken + backlog.lost) * exact / fitted * std::expm1(-fitted) /
+         -std::expm1(exact);
 }
 
 }  // namespace sojourn::polling
