@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(sojourn VERSION 0.1.0 LANGUAGES C CXX)
 
-option(SOJOURN_TESTS "Build the tests and benchmarks (needs Catch2)" OFF)
+option(SOJOURN_TESTS "Build the tests and benchmarks, if Catch2 is installed" ON)
 option(SOJOURN_WERROR "Treat compiler warnings as errors" OFF)
 set(SOJOURN_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
@@ -34,7 +34,8 @@ find_package(nlohmann_json 3.10 CONFIG REQUIRED)
 
 add_subdirectory(lib)
 add_subdirectory(daemon)
-if(SOJOURN_TESTS)
+find_package(Catch2 CONFIG QUIET)
+if(SOJOURN_TESTS AND Catch2_FOUND)
   enable_testing()
   add_subdirectory(tests)
 endif()

@@ -11,7 +11,7 @@ inline double now() {
   using std::chrono::steady_clock;
   static const Seconds origin = Seconds(std::chrono::system_clock::now().time_since_epoch()) -
                                 Seconds(steady_clock::now().time_since_epoch());
-  return (origin + steady_clock::now().time_since_epoch()).count();
+  return (origin + Seconds(steady_clock::now().time_since_epoch())).count();
 }
 
 inline std::chrono::steady_clock::duration duration(double seconds) {

@@ -117,7 +117,7 @@ bool CoreEstimator::add_core(State& state, const CoreCounters& counted, const Lo
                           .batch = state.mean_batch.value_or(plane.batch),
                           .cost = work / packets,
                           .busy_share = *state.busy_share};
-  return state.evidence.add(sample, costs_ ? Count(costs_->estimate.per_packet(sample.batch) / state.speed) : std::nullopt);
+  return state.evidence.add(sample, costs_ ? costs_->estimate.batch_time / costs_->estimate.service : 0);
 }
 
 void CoreEstimator::refit(const PollingSwitch& plane) {

@@ -34,13 +34,17 @@ class CostEvidence {
     double log_cost = 0;
     /// The relative error that more samples do not remove.
     double bias = 0;
+    /// Seconds of traffic since this size was last seen.
+    double age = 0;
 
-    double variance() const { return bias * bias + 1 / weight; }
+    /// Of `log_cost` as a figure for the present: without the bias, and with it.
+    double noise() const;
+    double variance() const { return bias * bias + noise(); }
   };
 
-  /// `expected` is the cost that the last fit gives for the sample's batch, if there is a fit.
+  /// `ratio` is r as last fitted.
   /// True if the workload has changed, and the older evidence was dropped.
-  bool add(const CostSample& sample, std::optional<double> expected);
+  bool add(const CostSample& sample, double ratio);
 
   const std::map<int, Bin>& bins() const { return bins_; }
   /// False while the core has only been seen close to idle, when its costs say little.
@@ -48,7 +52,7 @@ class CostEvidence {
 
  private:
   void keep(const CostSample& sample);
-  int deviation(const CostSample& sample, std::optional<double> expected) const;
+  int deviation(const CostSample& sample, double ratio) const;
 
   std::map<int, Bin> bins_;
   bool warm_ = false;

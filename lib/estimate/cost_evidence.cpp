@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "estimate/cost.hpp"
 
@@ -8,10 +9,11 @@ namespace {
 
 // Below this busy share, caches go cold between packets and one can cost fifty times its due.
 constexpr double warm_share = 0.02;
-// How long a bin takes to follow a drift in cost, counting only the time spent in it.
+// How long a bin takes to follow a drift in cost.
 constexpr double memory_seconds = 60;
 // A real core's speed wanders by this much over minutes; a workload change is a larger step.
 constexpr double wander = 0.2;
+constexpr double ageing_seconds = 600;
 constexpr double change_seconds = 15;
 constexpr std::size_t change_samples = 3;
 
@@ -33,17 +35,24 @@ double variance(const CostSample& sample) {
 
 }  // namespace
 
-int CostEvidence::deviation(const CostSample& sample, std::optional<double> expected) const {
+double CostEvidence::Bin::noise() const {
+  // A change too small to be noticed at other sizes of batch may have happened since.
+  const double unnoticed = -wander / 2 * std::expm1(-age / ageing_seconds);
+  return 1 / weight + unnoticed * unnoticed;
+}
+
+int CostEvidence::deviation(const CostSample& sample, double ratio) const {
   // A cold core is dear for a known reason, and says nothing about the workload.
-  if (!warm_ || !expected || sample.busy_share < warm_share) return 0;
-  double error = std::log(sample.cost / *expected);
-  double allowed = wander + 2 * bias(sample);
-  const auto same = bins_.find(bin_of(sample.batch));
-  if (same != bins_.end() && same->second.bias < 1.5 * bias(sample)) {
-    // Like against like: the bias of that size of batch cancels.
-    error = std::log(sample.cost) - same->second.log_cost;
-    allowed = wander + 2 * std::sqrt(variance(sample) + 1 / same->second.weight);
-  }
+  if (!warm_ || sample.busy_share < warm_share) return 0;
+  // Against the nearest size of batch, whose bias is much the same.
+  const auto distance = [&](const auto& entry) {
+    return std::abs(entry.second.inverse_batch - 1 / sample.batch);
+  };
+  const Bin& nearest = std::ranges::min_element(bins_, {}, distance)->second;
+  const double shape = std::log((1 + ratio / sample.batch) / (1 + ratio * nearest.inverse_batch));
+  const double error = std::log(sample.cost) - nearest.log_cost - shape;
+  const double allowed = wander + std::abs(bias(sample) - nearest.bias) + std::abs(shape) / 2 +
+                         2 * std::sqrt(variance(sample) + 1 / nearest.weight);
   return error > allowed ? 1 : error < -allowed ? -1 : 0;
 }
 
@@ -52,17 +61,18 @@ void CostEvidence::keep(const CostSample& sample) {
   if (warm && !warm_) bins_.clear();
   if (!warm && warm_) return;
   warm_ = warm;
+  for (auto& [index, other] : bins_) other.age += sample.seconds;
   Bin& bin = bins_[bin_of(sample.batch)];
   const double weight = 1 / variance(sample);
-  bin.weight = bin.weight * std::exp(-sample.seconds / memory_seconds) + weight;
+  bin.weight = bin.weight * std::exp(-std::exchange(bin.age, 0) / memory_seconds) + weight;
   const double step = weight / bin.weight;
   bin.inverse_batch += step * (1 / sample.batch - bin.inverse_batch);
   bin.log_cost += step * (std::log(sample.cost) - bin.log_cost);
   bin.bias += step * (bias(sample) - bin.bias);
 }
 
-bool CostEvidence::add(const CostSample& sample, std::optional<double> expected) {
-  const int direction = deviation(sample, expected);
+bool CostEvidence::add(const CostSample& sample, double ratio) {
+  const int direction = deviation(sample, ratio);
   if (direction != direction_) outliers_.clear();
   direction_ = direction;
   if (direction == 0) {

@@ -94,7 +94,7 @@ Posterior posterior(const std::vector<const CostEvidence*>& cores, const CostEvi
 double best_seen(const CostEvidence& core) {
   double best = std::numeric_limits<double>::infinity();
   for (const auto& [index, bin] : core.bins()) {
-    best = std::min(best, bin.log_cost + std::sqrt(1 / bin.weight));
+    best = std::min(best, bin.log_cost + reach * std::sqrt(bin.noise()));
   }
   return best;
 }

@@ -66,7 +66,8 @@ void read_thread_line(std::string_view line, ThreadStats& stats) {
     if (line.starts_with(label)) stats.*field = after(line, label);
   }
   if (line.starts_with("- Used TSC cycles:")) {
-    stats.used_share = divided(before(line, "%"), 100);
+    // A dummy datapath never measures the TSC, and then prints nonsense for whatever needs it.
+    if (before(line, "%") < 200.0) stats.used_share = divided(before(line, "%"), 100);
   } else if (line.starts_with("- busy iterations:")) {
     stats.busy_share = divided(before(line, "%"), 100);
   } else if (line.starts_with("Sleep time (us):")) {
@@ -77,7 +78,8 @@ void read_thread_line(std::string_view line, ThreadStats& stats) {
     if (stats.packets == 0.0) stats.upcalls = stats.lost_upcalls = 0;
   } else if (line.starts_with("Tx packets:") && after(line, ":") == 0.0) {
     stats.tx_batches = 0;
-  } else if (line.starts_with("- Upcalls:") && before(line, "us/upcall") > 0.0) {
+  } else if (line.starts_with("- Upcalls:") && stats.used_share &&
+             before(line, "us/upcall") > 0.0) {
     stats.seconds_per_upcall = divided(before(line, "us/upcall"), 1e6);
   }
 }
@@ -89,7 +91,9 @@ std::optional<RxQueue> read_queue(std::string_view line) {
   const std::string_view port = trim(line.substr(5, end - 5));
   const auto id = small(after(rest, "queue-id:"));
   if (!id || port.empty()) return std::nullopt;
-  return RxQueue{.port = printable(port), .id = *id, .enabled = rest.find("(disabled)") == npos,
+  return RxQueue{.port = printable(port),
+                 .id = *id,
+                 .enabled = rest.find("(disabled)") == npos,
                  .usage = divided(after(rest, "pmd usage:"), 100)};
 }
 

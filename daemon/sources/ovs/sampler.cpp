@@ -9,7 +9,8 @@ constexpr int batch_limit = 32;  // NETDEV_MAX_BURST
 
 /// Each PMD by `pmd-perf-show`, with the exact cycles of `pmd-stats-show`.
 std::map<std::string, ThreadStats> merge(const Snapshot& snapshot) {
-  std::map<std::string, ThreadStats> threads = snapshot.perf.cores.empty() ? snapshot.stats.cores : snapshot.perf.cores;
+  std::map<std::string, ThreadStats> threads =
+      snapshot.perf.cores.empty() ? snapshot.stats.cores : snapshot.perf.cores;
   for (auto& [id, thread] : threads) {
     const auto exact = snapshot.stats.cores.find(id);
     if (exact == snapshot.stats.cores.end()) continue;
@@ -25,9 +26,12 @@ Count used_cycles(const ThreadStats& stats) {
 }
 
 bool restarted(const ThreadStats& before, const ThreadStats& after) {
-  const auto fell = [&](Count ThreadStats::* field) { return after.*field && after.*field < before.*field; };
-  return fell(&ThreadStats::duration) || fell(&ThreadStats::packets) || fell(&ThreadStats::used_cycles) ||
-         fell(&ThreadStats::busy_cycles) || fell(&ThreadStats::idle_cycles) || fell(&ThreadStats::upcalls);
+  const auto fell = [&](Count ThreadStats::* field) {
+    return after.*field && after.*field < before.*field;
+  };
+  return fell(&ThreadStats::duration) || fell(&ThreadStats::packets) ||
+         fell(&ThreadStats::used_cycles) || fell(&ThreadStats::busy_cycles) ||
+         fell(&ThreadStats::idle_cycles) || fell(&ThreadStats::upcalls);
 }
 
 template <class Map>
@@ -39,7 +43,8 @@ auto find_or_empty(const Map& map, const std::string& key) {
 }  // namespace
 
 /// By the switch's own clock where it has one: a reply can wait long before it is read.
-double Sampler::elapsed(const std::map<std::string, ThreadStats>& threads, double wall_seconds) const {
+double Sampler::elapsed(const std::map<std::string, ThreadStats>& threads,
+                        double wall_seconds) const {
   double seconds = 0;
   for (const auto& [id, thread] : threads) {
     const auto known = pmds_.find(id);
@@ -51,19 +56,27 @@ double Sampler::elapsed(const std::map<std::string, ThreadStats>& threads, doubl
 }
 
 void Sampler::learn_frequency(const std::map<std::string, ThreadStats>& threads, double seconds) {
+  // Where the switch does not tell: the rate of the PMD that has used the most cycles while awake.
+  Frequency watched{.error = 1};
   for (const auto& [id, thread] : threads) {
-    std::optional<Frequency> found = tsc_frequency(thread);
+    const std::optional<Frequency> told = tsc_frequency(thread);
+    if (told && (!frequency_ || told->error <= frequency_->error)) frequency_ = told;
+
     const auto known = pmds_.find(id);
-    if (!found && known != pmds_.end() && seconds > 0 && used_cycles(thread) > used_cycles(known->second.last) && used_cycles(known->second.last)) {
-      // Without pmd-perf-show: the PMD that used the most cycles is taken to have never slept.
-      const double hertz = (*used_cycles(thread) - *used_cycles(known->second.last)) / seconds;
-      if (!frequency_ || hertz > frequency_->hertz) found = {hertz, 1};
-    }
-    if (found && (!frequency_ || found->error <= frequency_->error)) frequency_ = found;
+    if (known == pmds_.end() || restarted(known->second.last, thread)) continue;
+    Pmd& pmd = known->second;
+    if (!used_cycles(pmd.last) || used_cycles(thread) <= used_cycles(pmd.last)) continue;
+    pmd.watched_cycles += *used_cycles(thread) - *used_cycles(pmd.last);
+    pmd.watched_seconds +=
+        seconds - (thread.sleep_seconds.value_or(0) - pmd.last.sleep_seconds.value_or(0));
+    if (pmd.watched_seconds > 0)
+      watched.hertz = std::max(watched.hertz, pmd.watched_cycles / pmd.watched_seconds);
   }
+  if (watched.hertz > 0 && (!frequency_ || frequency_->error >= 1)) frequency_ = watched;
 }
 
-CoreCounters Sampler::next_core(const std::string& id, const ThreadStats& stats, const Snapshot& snapshot, double seconds) {
+CoreCounters Sampler::next_core(const std::string& id, const ThreadStats& stats,
+                                const Snapshot& snapshot, double seconds) {
   auto [entry, fresh] = pmds_.try_emplace(id);
   Pmd& pmd = entry->second;
   fresh = fresh || restarted(pmd.last, stats);
@@ -72,20 +85,26 @@ CoreCounters Sampler::next_core(const std::string& id, const ThreadStats& stats,
     pmd = {.epoch = restarts_++};
   } else if (timed && seconds > 0 && frequency_) {
     const auto queues = snapshot.queues.cores.find(id);
-    const Count busy = pmd.busy.next({pmd.last, stats, seconds, frequency_->hertz,
-                                      queues == snapshot.queues.cores.end() ? nullptr : &queues->second,
-                                      snapshot.queues.window_seconds});
+    const Count busy =
+        pmd.busy.next({pmd.last, stats, seconds, frequency_->hertz,
+                       queues == snapshot.queues.cores.end() ? nullptr : &queues->second,
+                       snapshot.queues.window_seconds});
     const double used = *used_cycles(stats) - used_cycles(pmd.last).value_or(0);
     timed = busy.has_value();
     pmd.busy_seconds += busy.value_or(0) / frequency_->hertz;
     pmd.idle_seconds += std::max(used - busy.value_or(0), 0.0) / frequency_->hertz;
     // Only the lifetime's mean is printed, too rounded to take differences of.
-    pmd.upcall_seconds += std::max(stats.upcalls.value_or(0) - pmd.last.upcalls.value_or(0), 0.0) * stats.seconds_per_upcall.value_or(0);
+    pmd.upcall_seconds += std::max(stats.upcalls.value_or(0) - pmd.last.upcalls.value_or(0), 0.0) *
+                          stats.seconds_per_upcall.value_or(0);
   }
   pmd.last = stats;
 
-  CoreCounters core{.packets = stats.packets, .batches = stats.tx_batches, .rounds = stats.busy_iterations,
-                    .idle_rounds = stats.idle_iterations, .upcalls = stats.upcalls, .lost_upcalls = stats.lost_upcalls,
+  CoreCounters core{.packets = stats.packets,
+                    .batches = stats.tx_batches,
+                    .rounds = stats.busy_iterations,
+                    .idle_rounds = stats.idle_iterations,
+                    .upcalls = stats.upcalls,
+                    .lost_upcalls = stats.lost_upcalls,
                     .epoch = pmd.epoch};
   if (timed) {
     core.busy_seconds = pmd.busy_seconds;
@@ -104,10 +123,12 @@ CoreCounters Sampler::next_core(const std::string& id, const ThreadStats& stats,
 Count Sampler::ring_drops(const std::string& name, const Interface& interface, const Count& live) {
   if (!interface.rx_missed || !interface.rx_dropped || !live) return interface.rx_missed;
   Drops& drops = drops_[name];
-  if (!drops.dropped || live < drops.dropped) drops = {.dropped = live, .total = *interface.rx_missed};
+  if (!drops.dropped || live < drops.dropped)
+    drops = {.dropped = live, .total = *interface.rx_missed};
   const double dropped = *interface.rx_dropped - drops.refreshed.rx_dropped.value_or(0);
   if (dropped > 0) {
-    drops.ring_share = std::clamp((*interface.rx_missed - drops.refreshed.rx_missed.value_or(0)) / dropped, 0.0, 1.0);
+    drops.ring_share = std::clamp(
+        (*interface.rx_missed - drops.refreshed.rx_missed.value_or(0)) / dropped, 0.0, 1.0);
   }
   drops.refreshed = interface;
   drops.total += drops.ring_share * (*live - *drops.dropped);
@@ -119,17 +140,18 @@ void Sampler::add_ports(const Snapshot& snapshot, SwitchCounters& counters) {
   std::map<std::string, std::map<int, QueueCounters>> polled;
   for (const auto& [id, pmd] : snapshot.queues.cores) {
     for (const RxQueue& queue : pmd.queues) {
-      if (queue.enabled && counters.cores->contains(id)) polled[queue.port][queue.id] = {.core = id, .busy_ratio = queue.usage};
+      if (queue.enabled && counters.cores->contains(id))
+        polled[queue.port][queue.id] = {.core = id, .busy_ratio = queue.usage};
     }
   }
   std::erase_if(drops_, [&](const auto& port) { return !polled.contains(port.first); });
   for (auto& [name, queues] : polled) {
     const Interface interface = find_or_empty(snapshot.interfaces, name);
     const DatapathPort live = find_or_empty(snapshot.datapath.ports, name);
-    PortCounters& port = counters.ports[name] = {
-        .ring = live.ring ? live.ring : interface.ring,
-        .packets = live.rx_packets ? live.rx_packets : interface.rx_packets,
-        .drops = ring_drops(name, interface, live.rx_dropped)};
+    PortCounters& port =
+        counters.ports[name] = {.ring = live.ring ? live.ring : interface.ring,
+                                .packets = live.rx_packets ? live.rx_packets : interface.rx_packets,
+                                .drops = ring_drops(name, interface, live.rx_dropped)};
     if (interface.vhost) {
       port.tx_packets = interface.tx_packets;
       port.tx_drops = interface.tx_ring_full;
@@ -151,10 +173,15 @@ Sampler::Sample Sampler::next(const Snapshot& snapshot) {
   learn_frequency(threads, seconds);
   std::erase_if(pmds_, [&](const auto& pmd) { return !threads.contains(pmd.first); });
 
-  SwitchCounters counters{.epoch = snapshot.epoch, .flows = snapshot.datapath.flows, .flow_limit = snapshot.datapath.flow_limit, .batch = batch_limit};
+  SwitchCounters counters{.epoch = snapshot.epoch,
+                          .flows = snapshot.datapath.flows,
+                          .flow_limit = snapshot.datapath.flow_limit,
+                          .batch = batch_limit};
   counters.cores.emplace();
-  for (const auto& [id, thread] : threads) (*counters.cores)[id] = next_core(id, thread, snapshot, seconds);
-  const auto& main_thread = snapshot.stats.main_thread ? snapshot.stats.main_thread : snapshot.perf.main_thread;
+  for (const auto& [id, thread] : threads)
+    (*counters.cores)[id] = next_core(id, thread, snapshot, seconds);
+  const auto& main_thread =
+      snapshot.stats.main_thread ? snapshot.stats.main_thread : snapshot.perf.main_thread;
   if (main_thread) counters.main_thread_packets = main_thread->packets;
   add_ports(snapshot, counters);
   return {time_, std::move(counters)};

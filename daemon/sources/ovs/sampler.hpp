@@ -48,6 +48,8 @@ class Sampler {
     double busy_seconds = 0;
     double idle_seconds = 0;
     double upcall_seconds = 0;
+    double watched_cycles = 0;
+    double watched_seconds = 0;
   };
   struct Drops {
     Count dropped;
@@ -58,7 +60,8 @@ class Sampler {
 
   double elapsed(const std::map<std::string, ThreadStats>& threads, double wall_seconds) const;
   void learn_frequency(const std::map<std::string, ThreadStats>& threads, double seconds);
-  CoreCounters next_core(const std::string& id, const ThreadStats& stats, const Snapshot& snapshot, double seconds);
+  CoreCounters next_core(const std::string& id, const ThreadStats& stats, const Snapshot& snapshot,
+                         double seconds);
   void add_ports(const Snapshot& snapshot, SwitchCounters& counters);
   Count ring_drops(const std::string& name, const Interface& interface, const Count& live);
 

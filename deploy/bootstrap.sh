@@ -1,0 +1,107 @@
+#!/usr/bin/env bash
+# Takes a fresh Debian 12 to a built, tested or running sojourn.
+set -euo pipefail
+
+usage() {
+  cat <<'TEXT'
+Usage: deploy/bootstrap.sh COMMAND [ARGUMENTS]
+
+  build      build an optimised build/sojourn
+  demo       build, then run "sojourn demo ARGUMENTS"
+  test       build, then run the tests; ARGUMENTS go to ctest
+  lint       run the linters
+  sanitize   run the tests under AddressSanitizer and UBSan, in build-sanitize/
+  lab        measure against Open vSwitch with DPDK and real traffic (needs root and two idle CPUs)
+
+Each first installs the Debian packages that it needs and that are missing. None starts a service.
+TEXT
+}
+
+build_packages=(g++ make cmake libasio-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
+  libyaml-cpp-dev nlohmann-json3-dev prometheus-cpp-dev)
+test_packages=(catch2 python3 python3-pytest openvswitch-switch prometheus)
+lint_packages=(catch2 clang-format-19 clang-tidy-19 shellcheck flake8 mypy)
+lab_packages=(python3 openvswitch-switch openvswitch-switch-dpdk dpdk libdpdk-dev pkg-config
+  iproute2)
+
+as_root() {
+  if ((EUID == 0)); then
+    "$@"
+  elif command -v sudo >/dev/null; then
+    sudo "$@"
+  else
+    echo "bootstrap: '$1' needs root and there is no sudo; run this as root" >&2
+    exit 1
+  fi
+}
+
+install_missing() {
+  if ! command -v apt-get >/dev/null; then
+    echo "bootstrap: no apt-get here; install the equivalents of these yourself: $*" >&2
+    return
+  fi
+  local package missing=()
+  for package in $(printf '%s\n' "$@" | sort -u); do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  echo "bootstrap: installing ${missing[*]}"
+  as_root bash deploy/install-packages.sh "${missing[@]}"
+}
+
+# A compiler needs up to a gigabyte.
+jobs_that_fit() {
+  local gigabytes
+  gigabytes=$(awk '/^MemAvailable/ {print int($2 / 1048576)}' /proc/meminfo)
+  echo $(($(nproc) < gigabytes ? $(nproc) : gigabytes > 0 ? gigabytes : 1))
+}
+
+# Usage: compile FOLDER TARGET [CMAKE OPTIONS]
+compile() {
+  cmake -S . -B "$1" --log-level=WARNING -DSOJOURN_WERROR="${CI:-OFF}" "${@:3}"
+  cmake --build "$1" --target "$2" --parallel "$(jobs_that_fit)"
+}
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+caller=$PWD
+cd "$root"
+command=${1:-}
+shift || true
+
+case $command in
+  build | demo)
+    install_missing "${build_packages[@]}"
+    compile build sojourn -DCMAKE_BUILD_TYPE=Release
+    echo "bootstrap: built $root/build/sojourn"
+    if [[ $command == demo ]]; then
+      cd "$caller"
+      exec "$root/build/sojourn" demo "$@"
+    fi
+    ;;
+  test)
+    install_missing "${build_packages[@]}" "${test_packages[@]}"
+    compile build all -DCMAKE_BUILD_TYPE=Release -DSOJOURN_TESTS=ON
+    ctest --test-dir build --output-on-failure --no-tests=error --parallel 2 "$@"
+    ;;
+  sanitize)
+    install_missing "${build_packages[@]}" "${test_packages[@]}"
+    compile build-sanitize all -DCMAKE_BUILD_TYPE=None -DSOJOURN_TESTS=ON \
+      -DSOJOURN_SANITIZE=address,undefined
+    ctest --test-dir build-sanitize --output-on-failure --no-tests=error --parallel 2 "$@"
+    ;;
+  lint)
+    install_missing "${build_packages[@]}" "${lint_packages[@]}"
+    .ci/lint
+    ;;
+  lab)
+    install_missing "${build_packages[@]}" "${lab_packages[@]}"
+    compile build sojourn -DCMAKE_BUILD_TYPE=Release
+    as_root /usr/bin/python3 -B tests/lab/real_traffic.py build/sojourn "$@"
+    ;;
+  -h | --help | help) usage ;;
+  *)
+    usage >&2
+    exit 2
+    ;;
+esac

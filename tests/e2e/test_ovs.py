@@ -1,0 +1,223 @@
+"""The daemon beside a real ovs-vswitchd with a PMD thread, scraped by a real Prometheus."""
+import json
+import re
+import signal
+import socket
+import time
+import urllib.parse
+
+import pytest
+
+from harness.daemon import request
+from harness.ovs import OpenVSwitch
+from harness.process import Process, tool
+
+PACKET = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x88b5)"
+UP = 'sojourn_source_up{source="ovs"}'
+BURST = 32
+INTERVAL = 0.2
+
+
+def series(name):
+    return f'sojourn_switch_{name}{{switch="ovs"}}'
+
+
+class DummySwitch(OpenVSwitch):
+    """Its datapath and ports are dummies, so it touches no network device and needs no root."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.injected = 0
+
+    def launch(self):
+        self.start_switch(tool("ovs-vswitchd"), "--enable-dummy=override", "--dummy-numa=0,0",
+                          "--disable-system-route", "-vunixctl:console:dbg")
+
+    def add_ports(self):
+        self.vsctl("set Open_vSwitch . other_config:pmd-cpu-mask=0x2"
+                   " -- add-br br0 -- set Bridge br0 datapath_type=dummy"
+                   " -- add-port br0 p0 -- set Interface p0 type=dummy-pmd options:n_rxq=4"
+                   " -- add-port br0 p1 -- set Interface p1 type=dummy-pmd")
+
+    def inject(self):
+        queue = self.injected // BURST % 4
+        self.appctl("netdev-dummy/receive", "p0", "--qid", str(queue), *[PACKET] * BURST)
+        self.injected += BURST
+
+
+@pytest.fixture
+def empty_switch(tmp_path):
+    ovs = DummySwitch(tmp_path / "ovs")
+    try:
+        ovs.launch()
+        yield ovs
+    finally:
+        ovs.stop()
+
+
+@pytest.fixture
+def ovs(empty_switch):
+    empty_switch.add_ports()
+    return empty_switch
+
+
+def watch(daemon, ovs, condition, what, inject=True):
+    """Scrapes until `condition` holds, and checks the rate at every scrape."""
+    def step():
+        if inject:
+            ovs.inject()
+        metrics = daemon.metrics()
+        # No interval can hold more than all the packets there have been.
+        assert 0 <= metrics.get(series("arrival_packets_per_second"), 0) <= ovs.injected / 0.09
+        return metrics if condition(metrics) else None
+    return daemon.wait_for(step, what)
+
+
+def predicted(metrics):
+    return (metrics.get(series("stale")) == 0
+            and metrics.get(series("arrival_packets_per_second"), 0) > 0
+            and series("predicted_latency_seconds") in metrics)
+
+
+@pytest.fixture
+def prometheus(tmp_path):
+    servers = []
+
+    def scrape(target):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            address = f"127.0.0.1:{probe.getsockname()[1]}"
+        (tmp_path / "prometheus.yml").write_text(json.dumps({
+            "global": {"scrape_interval": "500ms"},
+            "scrape_configs": [{"job_name": "sojourn", "static_configs": [{"targets": [target]}]}]}))
+        server = Process([tool("prometheus"), f"--web.listen-address={address}",
+                          f"--config.file={tmp_path}/prometheus.yml",
+                          f"--storage.tsdb.path={tmp_path}/tsdb"], tmp_path / "prometheus.log")
+        servers.append(server)
+        server.wait_for(lambda: "Server is ready" in server.log(), "Prometheus")
+        return lambda query: json.loads(request(
+            address, "/api/v1/query?query=" + urllib.parse.quote(query)).text)["data"]["result"]
+
+    yield scrape
+    for server in servers:
+        server.kill()
+
+
+def test_injected_packets_reach_prometheus_as_a_prediction(start, ovs, prometheus, promtool):
+    daemon = start("serve", run_dir=ovs.folder)
+    query = prometheus(daemon.address)
+    watch(daemon, ovs, lambda _: query(series("predicted_latency_seconds") + " > 0 < +Inf"),
+          "the prediction in Prometheus")
+    metrics = watch(daemon, ovs, predicted, "a prediction")
+    assert metrics[UP] == 1
+    assert metrics[series("cores")] == 1
+    assert metrics[series("recommended_cores")] >= 1
+    assert series("miss_ratio") not in metrics  # Upcalls are not packet-ins.
+    promtool(daemon.get("/metrics"))
+    report = daemon.report()["switches"]["ovs"]
+    assert report["kind"] == "polling"
+    assert set(report["cores"]) == {"1"}
+    assert 0 < report["cores"]["1"]["utilization_ratio"] < 1
+    assert report["ports"]["p0"]["arrivals_pps"] > 0
+    assert report["ports"]["p1"]["arrivals_pps"] == 0
+
+
+def test_a_recording_holds_every_packet_and_replays(start, ovs, sojourn, tmp_path):
+    recording = tmp_path / "ovs.jsonl"
+    daemon = start("serve", "--interval", INTERVAL, "--record", recording, run_dir=ovs.folder)
+    watch(daemon, ovs, predicted, "a prediction")
+
+    def all_recorded():
+        last = json.loads(recording.read_text().split("\n")[-2])["switches"]["ovs"]
+        return last["cores"]["1"]["packets"] == ovs.injected == last["ports"]["p0"]["packets"]
+    daemon.wait_for(all_recorded, "all packets in the recording")
+    assert daemon.stop() == 0
+    assert sojourn("replay", recording, "--json")["switches"]["ovs"]["capacity_pps"] > 0
+
+    commands = set(re.findall(r"received request ([\w/-]+)", ovs.switch.log()))
+    assert "dpif-netdev/pmd-perf-show" in commands
+    assert all(command.endswith("show") for command in commands - {"netdev-dummy/receive"})
+
+
+def test_a_killed_switch_is_stale_and_fresh_again_after_its_restart(start, ovs):
+    daemon = start("serve", "--interval", INTERVAL, run_dir=ovs.folder)
+    watch(daemon, ovs, predicted, "a prediction")
+    ovs.switch.kill()
+    stale = watch(daemon, ovs, lambda m: m[series("stale")] == 1, "stale", inject=False)
+    assert stale[UP] == 0
+    assert stale[series("recommended_cores")] >= 1
+    assert series("predicted_latency_seconds") not in stale
+
+    ovs.launch()
+    ovs.vsctl("set Interface p0 external_ids:restarted=yes")  # Returns once the ports are back.
+    assert watch(daemon, ovs, predicted, "fresh figures")[UP] == 1
+    reads = 'sojourn_source_reads_total{source="ovs"}'
+    enough = daemon.metrics()[reads] + 5
+    watch(daemon, ovs, lambda m: m[reads] > enough, "more reads")
+
+
+def test_cores_come_and_go_and_counters_are_cleared(start, ovs):
+    daemon = start("serve", "--interval", INTERVAL, run_dir=ovs.folder)
+    for mask, cores in (("0x2", 1), ("0x3", 2), ("0x1", 1)):
+        ovs.vsctl(f"set Open_vSwitch . other_config:pmd-cpu-mask={mask}")
+        ovs.appctl("dpif-netdev/pmd-stats-clear")
+        watch(daemon, ovs, lambda m: predicted(m) and m[series("cores")] == cores, f"mask {mask}")
+    daemon.wait_for(lambda: set(daemon.report()["switches"]["ovs"]["cores"]) == {"0"}, "core 0")
+
+
+def test_a_hung_switch_delays_nothing_else(start, ovs, tmp_path):
+    other = DummySwitch(tmp_path / "other")
+    try:
+        other.launch()
+        other.add_ports()
+        daemon = start("serve", "--interval", INTERVAL, config=json.dumps({
+            "advice": {"stale_after": "1s"},
+            "sources": {"ovs": {"kind": "ovs", "run_dir": str(other.folder)},
+                        "hung": {"kind": "ovs", "run_dir": str(ovs.folder), "timeout": "1h"}}}))
+        hung = 'sojourn_switch_stale{switch="hung"}'
+        daemon.wait_for(lambda: hung in daemon.metrics(), "both switches")
+        ovs.switch.child.send_signal(signal.SIGSTOP)
+        watch(daemon, other, lambda m: m[hung] == 1 and predicted(m), "the other's prediction")
+        assert daemon.push({"time": time.time(), "switches": {"s": {"packets": 1}}}).status == 200
+        assert "s" in daemon.report()["switches"]
+        assert daemon.stop() == 0
+    finally:
+        other.stop()
+
+
+def test_a_switch_without_bridges_or_database_is_still_followed(start, empty_switch):
+    ovs = empty_switch
+    daemon = start("serve", "--interval", INTERVAL, run_dir=ovs.folder)
+    daemon.wait_for(lambda: "no userspace datapath" in daemon.get("/"), "the remark")
+    assert daemon.metrics()[UP] == 1
+    assert daemon.report()["switches"] == {}
+    ovs.add_ports()
+    ovs.database.kill()
+    daemon.wait_for(lambda: "without OVSDB" in daemon.get("/"), "the remark")
+    watch(daemon, ovs, predicted, "a prediction")
+
+
+def test_a_push_cannot_stand_in_for_the_switch(start, ovs):
+    daemon = start("serve", run_dir=ovs.folder)
+    daemon.wait_for(lambda: daemon.metrics()[UP] == 1, "the first read")
+    reply = daemon.push({"switches": {"ovs": {"packets": 0}}})
+    assert (reply.status, json.loads(reply.text)["field"]) == (400, "switches.ovs")
+
+
+@pytest.mark.parametrize("answer, cause", [
+    (b'{"id":0,"result":"half a', "the connection was closed"),
+    (b"HTTP/1.1 400 Bad Request\r\n", "not JSON-RPC"),
+    (None, "no answer within 0.2 s")])
+def test_a_broken_answer_is_named(start, tmp_path, answer, cause):
+    with socket.socket(socket.AF_UNIX) as server:
+        server.bind(str(tmp_path / "ovs-vswitchd.1.ctl"))
+        server.listen()
+        server.settimeout(60)
+        daemon = start("serve", config="sources: {ovs: {kind: ovs, timeout: 200ms}}")
+        with server.accept()[0] as connection:
+            connection.recv(4096)
+            if answer:
+                connection.sendall(answer)
+                connection.shutdown(socket.SHUT_WR)
+            daemon.wait_for(lambda: cause in daemon.log(), "the cause in the log")
+    assert daemon.metrics()[UP] == 0

@@ -1,0 +1,1 @@
+"""Measurements with real traffic, too slow and too noisy for CI."""

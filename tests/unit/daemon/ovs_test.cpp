@@ -1,0 +1,238 @@
+#include <cmath>
+
+#include "sojourn/advisor.hpp"
+#include "sources/ovs/rpc.hpp"
+#include "sources/ovs/sampler.hpp"
+#include "support/catch.hpp"
+#include "util/files.hpp"
+
+using namespace sojourn;
+using namespace sojourn::daemon::ovs;
+
+namespace {
+
+std::string sample(const std::string& name) {
+  return daemon::read_file(SOJOURN_SOURCE_DIR "/tests/data/ovs/" + name, 1);
+}
+
+/// A capture holds several commands' output, each under a `### command` heading.
+Snapshot capture(const std::string& name) {
+  const std::string text = sample(name);
+  const auto part = [&](const std::string& command) {
+    const std::size_t start = text.find('\n', text.find("### " + command));
+    return text.substr(start, text.find("###", start) - start);
+  };
+  return {.time = std::stod(part("monotonic-seconds")),
+          .stats = parse_pmd_stats(part("dpif-netdev/pmd-stats-show")),
+          .perf = parse_pmd_stats(part("dpif-netdev/pmd-perf-show")),
+          .queues = parse_rx_queues(part("dpif-netdev/pmd-rxq-show")),
+          .interfaces = parse_interfaces(
+              document::parse_json(R"([{"rows":)" + part("ovsdb Interface") + "}]"))};
+}
+
+/// The busy share from one sample to the next.
+double busy_share(const Sampler::Sample& before, const Sampler::Sample& after,
+                  const std::string& core) {
+  return (after.counters.cores->at(core).busy_seconds.value() -
+          before.counters.cores->at(core).busy_seconds.value()) /
+         (after.time - before.time);
+}
+
+/// The day-old PMD of the 4.0 sample, run on and read with 4.0's rounding.
+struct OldPmd {
+  Snapshot snapshot{.perf = parse_pmd_stats(sample("pmd-stats-show_4.0_alias.txt"))};
+  double busy_cycles = 80640000000.0 * 901;
+
+  const Snapshot& run(double busy, double shown_usage, double idle_pass_cycles) {
+    constexpr double cycles = 5 * 2.4e9;
+    ThreadStats& pmd = snapshot.perf.cores.at("2");
+    snapshot.time += 5;
+    busy_cycles += busy * cycles;
+    *pmd.duration += 5;
+    *pmd.used_cycles += cycles;
+    *pmd.packets += busy * cycles / 600;
+    *pmd.busy_iterations += busy * cycles / 2400;
+    *pmd.idle_iterations += (1 - busy) * cycles / idle_pass_cycles;
+    pmd.busy_share = std::round(1000 * busy_cycles / *pmd.used_cycles) / 1000;
+    pmd.cycles_per_packet = std::round(busy_cycles / *pmd.packets);
+    snapshot.queues = {5,
+                       {{"2", {.queues = {{.port = "p", .usage = shown_usage}}, .overhead = 0}}}};
+    return snapshot;
+  }
+};
+
+}  // namespace
+
+TEST_CASE("pmd-stats-show is read in the layouts of 2.13 and 2.17") {
+  const PmdStats idle = parse_pmd_stats(sample("pmd-stats-show_2.15_idle-host.txt"));
+  CHECK(idle.cores.size() == 4);
+  const ThreadStats& two = idle.cores.at("2");
+  CHECK(two.packets == 206);
+  CHECK(two.upcalls == 219);
+  CHECK(two.lost_upcalls == 1);
+  CHECK(two.busy_cycles == 20806284);
+  CHECK(two.idle_cycles == 18526538222838);
+  CHECK_FALSE(idle.cores.at("18").busy_cycles);
+  CHECK(idle.main_thread->packets == 20);
+
+  const ThreadStats heavy =
+      parse_pmd_stats(sample("pmd-stats-show_2.17_upcall-heavy.txt")).cores.at("11");
+  CHECK(heavy.packets == 89813835);
+  CHECK(heavy.upcalls == 33284747);
+  CHECK(heavy.busy_cycles == 1492654477083);
+}
+
+TEST_CASE("pmd-perf-show is read with -nan, with histograms, and as 4.0's pmd-stats-show") {
+  const PmdStats old = parse_pmd_stats(sample("pmd-perf-show_2.17_nan.txt"));
+  CHECK(old.cores.at("4").busy_iterations == 18600000);
+  CHECK(old.cores.at("4").cycles_per_packet == 800);
+  CHECK_FALSE(old.cores.at("4").seconds_per_upcall);
+  CHECK(tsc_frequency(old.cores.at("4"))->hertz == 2.4e9);
+  CHECK_FALSE(old.cores.at("9").busy_share);
+  CHECK_FALSE(tsc_frequency(old.cores.at("9")));
+
+  const ThreadStats timed =
+      parse_pmd_stats(sample("pmd-perf-show_3.3_histograms.txt")).cores.at("2");
+  CHECK(timed.packets == 160548);
+  CHECK(timed.tx_batches == 107405);
+  CHECK(timed.seconds_per_upcall == 50e-6);
+
+  const PmdStats alias = parse_pmd_stats(sample("pmd-stats-show_4.0_alias.txt"));
+  CHECK(alias.cores.at("2").used_cycles == 207360000000000);
+  CHECK(alias.cores.at("2").lost_upcalls == 12);
+  CHECK_FALSE(alias.cores.at("2").busy_cycles);
+  CHECK(alias.cores.at("6").packets == 0);
+  CHECK(alias.main_thread->packets == 5210);
+}
+
+TEST_CASE("pmd-rxq-show is read with and without a window, and unknown usage stays unknown") {
+  const RxQueues skewed = parse_rx_queues(sample("pmd-rxq-show_2.17_skewed.txt"));
+  CHECK(skewed.window_seconds == 60);
+  CHECK(skewed.cores.at("8").queues.at(0).usage == 0.53);
+  CHECK(skewed.cores.at("2").queues.at(0).id == 3);
+  CHECK(skewed.cores.at("2").overhead == 0.02);
+
+  const RxQueues reloaded = parse_rx_queues(sample("pmd-rxq-show_3.3_not-avail.txt"));
+  CHECK(reloaded.window_seconds == 10);
+  CHECK(reloaded.cores.at("2").isolated);
+  const RxQueue& last = reloaded.cores.at("4").queues.at(2);
+  CHECK(last.port == "vhu-guest-a-long-name0");
+  CHECK_FALSE(last.enabled);
+  CHECK_FALSE(last.usage);
+  CHECK(reloaded.cores.at("3").numa == 1);
+  CHECK(reloaded.cores.at("5").queues.empty());
+}
+
+TEST_CASE("dpctl/show and upcall/show are read for each datapath") {
+  const Datapath kernel =
+      parse_datapaths(sample("dpctl-show_2.13_kernel.txt")).at("system@ovs-system");
+  CHECK(kernel.hits == 64902030);
+  CHECK(kernel.misses == 1759191);
+  CHECK(kernel.ports.size() == 3);
+  const auto both = parse_datapaths(sample("dpctl-show-s_3.3_two-datapaths.txt"));
+  const DatapathPort phy = both.at("netdev@ovs-netdev").ports.at("phy0");
+  CHECK(phy.ring == 2048);
+  CHECK(phy.rx_packets == 500000000);
+  CHECK(phy.rx_dropped == 15400);
+  CHECK(both.at("system@ovs-system").lost == 150);
+  const Datapath limits =
+      parse_datapaths(sample("upcall-show_3.3_two-datapaths.txt")).at("netdev@ovs-netdev");
+  CHECK(limits.flows == 412);
+  CHECK(limits.flow_limit == 200000);
+}
+
+TEST_CASE("only ring overflow counts as a port's drops, and it is followed between refreshes") {
+  Snapshot snapshot{
+      .perf = parse_pmd_stats(sample("pmd-stats-show_4.0_alias.txt")),
+      .queues = {5,
+                 {{"2",
+                   {.queues = {{"phy0", 1}, {"phy0", 0}, {"vhu-a", 0}, {"vhu-b", 0, false}}}}}},
+      .datapath =
+          parse_datapaths(sample("dpctl-show-s_3.3_two-datapaths.txt")).at("netdev@ovs-netdev"),
+      .interfaces = parse_interfaces(document::parse_json(sample("interface-list_3.3.json")))};
+  CHECK(snapshot.interfaces.at("phy0").ring == 2048);
+  CHECK_FALSE(snapshot.interfaces.at("vhu-b").rx_packets);
+  Sampler sampler;
+  const auto ports = sampler.next(snapshot).counters.ports;
+  CHECK(ports.size() == 2);
+  CHECK(ports.at("phy0").drops == 15000);
+  CHECK(ports.at("phy0").queues.at(0).packets == 400000000);
+  CHECK(ports.at("vhu-a").ring == 1024);
+  CHECK(ports.at("vhu-a").tx_drops == 88000);
+  CHECK_FALSE(ports.at("vhu-a").drops);
+  *snapshot.datapath.ports.at("phy0").rx_dropped += 15400;
+  CHECK_THAT(*sampler.next(snapshot).counters.ports.at("phy0").drops, WithinRel(30000, 1e-12));
+}
+
+TEST_CASE("a sleeping PMD's busy share is of the wall clock") {
+  Sampler sampler;
+  const auto before =
+      sampler.next({.perf = parse_pmd_stats(sample("pmd-perf-show_3.3_sleep_t0.txt"))});
+  const auto after = sampler.next(
+      {.time = 10.7, .perf = parse_pmd_stats(sample("pmd-perf-show_3.3_sleep_t1.txt"))});
+  CHECK(after.time - before.time == 10);
+  CHECK_THAT(busy_share(before, after, "2"), WithinAbs(0.40, 0.002));
+}
+
+TEST_CASE("real captures give the measured rate and busy share, with or without exact cycles") {
+  const auto [load, rate, busy] = GENERATE(table<std::string, double, double>(
+      {{"load030", 309'008, 0.776}, {"load070", 726'065, 0.950}}));
+  const std::string layout = GENERATE("3.1", "4.0", "no pmd-perf-show");
+  CAPTURE(load, layout);
+  Sampler sampler;
+  Advisor advisor;
+  std::vector<Sampler::Sample> samples;
+  for (const char* moment : {".before.txt", ".after.txt"}) {
+    Snapshot snapshot = capture(load + moment);
+    if (layout == "4.0") snapshot.stats = snapshot.perf;
+    if (layout == "no pmd-perf-show") snapshot.perf = {};
+    snapshot.queues.cores.at("1").overhead.reset();  // Its minute covers other loads.
+    samples.push_back(sampler.next(snapshot));
+    advisor.observe({.time = samples.back().time, .switches = {{"vs", samples.back().counters}}});
+  }
+  CHECK_THAT(busy_share(samples[0], samples[1], "1"), WithinRel(busy, 0.015));
+  const SwitchReport report = advisor.report(samples[1].time).switches.at("vs");
+  CHECK_THAT(*report.traffic.arrivals, WithinRel(rate, 0.005));
+  CHECK(report.observation->capacity_lower < 1.029e6);
+  CHECK(report.observation->capacity_upper > 1.029e6);
+  if (layout != "no pmd-perf-show") CHECK_THAT(*report.capacity, WithinRel(1.029e6, 0.25));
+}
+
+TEST_CASE(
+    "on 4.0 a day-old PMD's busy share follows the load, whatever an idle pass used to cost") {
+  const double idle_pass = GENERATE(300, 150, 900);
+  CAPTURE(idle_pass);
+  OldPmd pmd;
+  Sampler sampler;
+  auto last = sampler.next(pmd.snapshot);
+  // The usage shows each load an interval late.
+  double shown = 0.6;
+  for (const double busy : {0.6, 0.6, 0.2, 0.2, 0.9, 0.9, 0.9, 0.9}) {
+    const auto next = sampler.next(pmd.run(busy, std::exchange(shown, busy), idle_pass));
+    CHECK_THAT(busy_share(last, next, "2"), WithinAbs(busy, 0.02));
+    last = next;
+  }
+}
+
+TEST_CASE("cleared counters and a restart each begin a new epoch") {
+  Sampler sampler;
+  const SwitchCounters first = sampler.next(capture("load070.after.txt")).counters;
+  Snapshot earlier = capture("load030.after.txt");
+  const SwitchCounters cleared = sampler.next(earlier).counters;
+  CHECK(cleared.cores->at("1").epoch != first.cores->at("1").epoch);
+  earlier.epoch = 1;
+  CHECK(sampler.next(earlier).counters.epoch != cleared.epoch);
+}
+
+TEST_CASE("replies are framed wherever the stream is cut") {
+  const std::string first = R"({"result":"a } \" \\","error":null})";
+  const std::string stream = first + R"( {"id":{"x":1}})";
+  for (std::size_t cut = 0; cut < first.size(); ++cut) {
+    Framer framer;
+    framer.append(stream.substr(0, cut));
+    CHECK_FALSE(framer.next());
+    framer.append(stream.substr(cut));
+    CHECK(framer.next() == first);
+    CHECK(framer.next() == R"( {"id":{"x":1}})");
+  }
+}
