@@ -36,7 +36,7 @@ struct Axis {
 
 Axis linear_axis(double least, double most, bool whole, bool widen) {
   if (most <= least) most = least + (least > 0 ? least : 1);
-  const double rough = (most - least) / 5;
+  const double rough = (most - least) / 6;
   const double decade = std::pow(10, std::floor(std::log10(rough)));
   const double step = std::max(decade * (rough > 5 * decade ? 10 : rough > 2 * decade ? 5 : rough > decade ? 2 : 1), whole ? 1.0 : 0.0);
   Axis axis{least, widen ? std::max(most, step * std::ceil(most / step - 1e-9)) : most};

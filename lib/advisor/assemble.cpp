@@ -54,7 +54,7 @@ void subtract_requests(Network& network, const Fits& fits) {
     if (fit == fits.controllers.end() || !fit->second.traffic_known) continue;
     const double others = controller.arrivals - known[name];
     // The two sides are sampled at different moments, so a small excess is noise.
-    controller.arrivals = others > 0.02 * controller.arrivals ? others : 0;
+    controller.arrivals = others > 0.05 * controller.arrivals ? others : 0;
   }
 }
 

@@ -31,6 +31,9 @@ inline constexpr auto count_fields<CoreCounters> = std::to_array<CountField<Core
     {"upcall_seconds", &CoreCounters::upcall_seconds},
     {"stalls", &CoreCounters::stalls},
     {"stalled_seconds", &CoreCounters::stalled_seconds},
+    {"spell_packets", &CoreCounters::spell_packets},
+    {"spell_batches", &CoreCounters::spell_batches},
+    {"spell_seconds", &CoreCounters::spell_seconds},
 });
 
 template <>

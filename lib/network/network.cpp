@@ -21,6 +21,10 @@ std::vector<Method> all_methods() {
           Method::diffusion, Method::modified_diffusion, Method::qbd};
 }
 
+std::vector<std::string_view> assignment_names() {
+  return {"cycles", "group", "roundrobin"};
+}
+
 std::vector<Core> equal_cores(int count) {
   std::vector<Core> cores;
   cores.reserve(count);

@@ -21,6 +21,8 @@ struct AdvisorOptions {
   double stale_after = 15;
   /// A device that is not stated is forgotten after this long without counters.
   double forget_after = 86'400;
+  /// Advice rests on the capacity's lower bound; false rests it on the estimate.
+  bool cautious = true;
 };
 
 /// Counters and a time go in, a report comes out. It reads no clock and starts no thread; one

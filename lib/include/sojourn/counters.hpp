@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "sojourn/network.hpp"
+
 namespace sojourn {
 
 /// A running total since any origin; empty where the device does not count it.
@@ -30,8 +32,15 @@ struct CoreCounters {
   /// How often, and for how long, the core was taken away.
   Count stalls;
   Count stalled_seconds;
+  /// Totals over whichever short spells of large batches the device could time by themselves.
+  /// They show at light load what packets will cost under heavy load.
+  Count spell_packets;
+  Count spell_batches;
+  Count spell_seconds;
   /// Any number that changes when the totals start again. A total that falls says so too.
   Count epoch;
+  /// Its NUMA node.
+  std::optional<int> node;
 
   bool operator==(const CoreCounters&) const = default;
 };
@@ -43,6 +52,7 @@ struct QueueCounters {
   /// Not a total: the queue's recent share of its core's time, for devices that count no packets
   /// per queue.
   std::optional<double> busy_ratio;
+  bool pinned = false;
 
   bool operator==(const QueueCounters&) const = default;
 };
@@ -56,6 +66,7 @@ struct PortCounters {
   Count tx_packets;
   Count tx_drops;
   std::vector<QueueCounters> queues;
+  std::optional<int> node;
 
   bool operator==(const PortCounters&) const = default;
 };
@@ -81,6 +92,8 @@ struct SwitchCounters {
   std::optional<int> batch;
   std::optional<std::map<std::string, CoreCounters>> cores;
   std::map<std::string, PortCounters> ports;
+  std::optional<Assignment> assignment;
+  std::optional<bool> isolate;
 
   bool operator==(const SwitchCounters&) const = default;
 };

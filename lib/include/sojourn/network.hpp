@@ -56,6 +56,8 @@ struct Core {
   std::string id;
   /// Divides the service, batch, poll and upcall times, but not stalls.
   double speed = 1;
+  /// Its NUMA node.
+  int node = 0;
 
   bool operator==(const Core&) const = default;
 };
@@ -65,6 +67,8 @@ struct Queue {
   std::optional<std::size_t> core;
   /// Of the port's arrivals.
   double share = 1;
+  /// Whether it stays on its core when the queues are dealt out afresh.
+  bool pinned = false;
 
   bool operator==(const Queue&) const = default;
 };
@@ -75,6 +79,8 @@ struct Port {
   std::vector<Queue> queues;
   std::optional<int> ring;
   std::optional<Service> service;
+  /// Its NUMA node. When queues are dealt out, they go to cores of that node if it has any.
+  std::optional<int> node;
 
   bool operator==(const Port&) const = default;
 };
@@ -97,6 +103,16 @@ struct Stalls {
   bool operator==(const Stalls&) const = default;
 };
 
+/// How placed queues are dealt out when the cores change, as Open vSwitch's `pmd-rxq-assign`.
+enum class Assignment {
+  /// The busiest first, back and forth over the cores.
+  cycles,
+  /// The busiest first, each to the core with the least load so far.
+  group,
+  /// In turn, whatever their load.
+  roundrobin
+};
+
 /// Cores that visit their rings in turn and take a batch from each.
 struct PollingSwitch {
   std::vector<Core> cores{{.id = "0"}};
@@ -112,6 +128,9 @@ struct PollingSwitch {
   Upcall upcall;
   Stalls stalls;
   std::map<std::string, Port> ports;
+  Assignment assignment = Assignment::cycles;
+  /// Whether a core with a pinned queue is dealt no others.
+  bool isolate = true;
 
   bool operator==(const PollingSwitch&) const = default;
 };
@@ -197,6 +216,8 @@ struct Network {
 std::string_view name_of(Method method);
 std::string_view kind_of(const Switch& device);
 std::vector<Method> all_methods();
+/// In the order of the enumeration.
+std::vector<std::string_view> assignment_names();
 
 /// `count` cores of speed 1, named from "0".
 std::vector<Core> equal_cores(int count);

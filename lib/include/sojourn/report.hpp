@@ -75,6 +75,10 @@ struct Sizing {
 
 struct SwitchAdvice {
   std::optional<Sizing> cores;
+  /// The recommended cores by NUMA node.
+  std::map<int, int> cores_by_node;
+  /// Ports whose queues are too few for any number of cores, and how many they need.
+  std::map<std::string, int> port_queues;
   /// One size for all rings.
   std::optional<Sizing> ring;
   /// The recommended ring of each port.
@@ -91,6 +95,12 @@ struct Finding {
   std::string message;
 };
 
+/// One figure as the fitted model has it and as it was counted.
+struct Comparison {
+  Figure predicted;
+  Figure observed;
+};
+
 /// What only counters can tell of a switch.
 struct Observation {
   /// The time of the last sample, in Unix seconds.
@@ -98,11 +108,19 @@ struct Observation {
   bool stale = false;
   Figure capacity_lower;
   Figure capacity_upper;
+  Comparison busy;
+  Comparison batch;
+  Comparison loss;
+  /// Whether the model explains those badly. No reduction is then advised.
+  bool poor_fit = false;
   std::vector<Finding> findings;
 };
 
 struct CoreReport {
   Figure utilization;
+  /// From counters only: its NUMA node, and whether a queue is pinned to it.
+  std::optional<int> node;
+  bool pinned = false;
 };
 
 struct SwitchReport {
