@@ -1,4 +1,4 @@
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS unit/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS unit/*.cpp support/*.cpp)
 add_executable(unit_tests ${sources})
 target_include_directories(unit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(unit_tests PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
