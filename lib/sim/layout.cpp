@@ -125,7 +125,8 @@ class Builder {
     }
     add_stream(index, "", plain > 1e-12 ? plain : 0);
     // The likeliest first, since a packet tries them in turn.
-    std::ranges::stable_sort(device.routes, std::greater{}, &Route::share);
+    std::ranges::sort(device.routes, {},
+                      [](const Route& route) { return std::pair(-route.share, route.step); });
   }
 
   void add_stream(std::size_t index, const std::string& function, double share) {

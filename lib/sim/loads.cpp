@@ -21,32 +21,44 @@ bool walk(const Layout& layout, const Route& route, Visit visit) {
   }
 }
 
+/// The shares forwarded between switches, by sender and by receiver.
+struct Links {
+  std::vector<std::map<std::size_t, double>> onward;
+  std::vector<std::map<std::size_t, double>> senders;
+
+  /// Lets later switches send straight to one another what they sent through `node`, whose
+  /// packets do not come back to it in the share `escapes`.
+  void bypass(std::size_t node, double escapes, std::vector<double>& inflow) {
+    for (const auto& [to, share] : onward[node]) {
+      if (to <= node) continue;
+      inflow[to] += inflow[node] * share / escapes;
+      for (const auto& [from, sent] : senders[node]) {
+        if (from > node) senders[to][from] = onward[from][to] += sent * share / escapes;
+      }
+    }
+  }
+};
+
 /// Solves x = inflow + x·P for the rates x that reach each switch's `forward`. Switches are
 /// eliminated one by one, which needs no iteration however nearly closed a loop is.
 std::vector<double> forwarding_rates(const Layout& layout, std::vector<double> inflow) {
   const std::size_t count = inflow.size();
-  std::vector<std::map<std::size_t, double>> onward(count);
-  std::vector<std::map<std::size_t, double>> senders(count);
+  Links links;
+  links.onward.resize(count);
+  links.senders.resize(count);
   for (std::size_t from = 0; from < count; ++from) {
     for (const Route& link : layout.devices[from].forward) {
-      onward[from][link.target] = senders[link.target][from] = link.share;
+      links.onward[from][link.target] = links.senders[link.target][from] = link.share;
     }
   }
   std::vector<double> escapes(count);
   for (std::size_t node = 0; node < count; ++node) {
-    escapes[node] = 1 - onward[node][node];
-    if (escapes[node] < 1 - kFullLoad) continue;
-    for (const auto& [to, share] : onward[node]) {
-      if (to <= node) continue;
-      inflow[to] += inflow[node] * share / escapes[node];
-      for (const auto& [from, sent] : senders[node]) {
-        if (from > node) senders[to][from] = onward[from][to] += sent * share / escapes[node];
-      }
-    }
+    escapes[node] = 1 - links.onward[node][node];
+    if (escapes[node] >= 1 - kFullLoad) links.bypass(node, escapes[node], inflow);
   }
   std::vector<double>& rates = inflow;
   for (std::size_t node = count; node-- > 0;) {
-    for (const auto& [from, share] : senders[node]) {
+    for (const auto& [from, share] : links.senders[node]) {
       if (from > node) rates[node] += rates[from] * share;
     }
     if (rates[node] == 0) continue;

@@ -106,6 +106,9 @@ class Summary {
       (polling ? report.ports : report.functions)[name] = traffic(i, 1, *report.load);
     }
     fill_plane(layout_, loads_, outcome_, index, report);
+    if (std::holds_alternative<FifoSwitch>(device.description.plane)) {
+      allow_for_thinning(report, device);
+    }
     add_notes(report, device);
     withdraw_if_blind(report, device);
     return report;
@@ -119,6 +122,7 @@ class Summary {
     report.arrivals =
         outcome_.rate([&](const Tally& tally) { return tally.stations[index].offered; });
     std::vector<Histogram> parts;
+    parts.reserve(outcome_.tallies.size());
     for (const Tally& tally : outcome_.tallies) {
       parts.push_back(*report.stable ? tally.stations[index].latency : Histogram());
     }
@@ -213,6 +217,18 @@ class Summary {
       report.capacity = 0;
     } else if (load > 0 && loads_.arrivals[index] > 0) {
       report.capacity = loads_.arrivals[index] / load;
+    }
+  }
+
+  /// Overload or loss elsewhere can spare a FIFO switch what it is offered on paper.
+  void allow_for_thinning(SwitchReport& report, const Device& device) const {
+    const auto station = blocker(device.first_stream, device.streams);
+    report.stable = !station || !outcome_.saturated[*station];
+    if (report.capacity > 0.0) report.load = *report.traffic.arrivals / *report.capacity;
+    if (*report.stable && *report.load >= kFullLoad) {
+      report.notes.push_back(
+          fmt::format("{} keeps up only because packets are lost or held back ahead of it.",
+                      report.bottleneck));
     }
   }
 
