@@ -74,14 +74,15 @@ double step_variance(const BacklogDemand& demand, double decay) {
   // out.
   const double tilt = decay * (demand.slots - demand.limit) / 3;
   const double lower = (1 + tilt / std::sqrt(1 + tilt * tilt)) / 2;
-  const double dispersion =
-      std::max(2 * demand.burst - 1,
-               std::min(demand.most_dispersion,
-                        demand.dispersion * (1 - demand.work * lower / std::sqrt(demand.burst))));
-  const double variance = dispersion * std::max<double>(demand.arrivals, demand.limit);
-  // Long trains overshoot by more than a walk of their variance. This matches a lone train's loss.
+  const double steady = demand.dispersion * (1 - demand.work * lower / std::sqrt(demand.burst));
+  const double least = 2 * demand.burst - 1 + demand.work * demand.service_scv;
+  const double variance = std::max(least, std::min(steady, demand.most_dispersion)) *
+                          std::max<double>(demand.arrivals, demand.limit);
+  // Arrivals overshoot by more than a symmetric walk of their variance, trains most of all. This
+  // matches the loss of a lone train.
+  const double skew = 1 - 1 / (demand.burst + demand.service_scv / demand.limit + 0.5);
   const double reach = std::max(0.0, decay) * std::sqrt(variance / 2);
-  return variance * (1 + (1 - 1 / demand.burst) * reach * (1 + reach));
+  return variance * (1 + skew * reach * (1 + reach));
 }
 
 double span_of(const BacklogDemand& demand) {

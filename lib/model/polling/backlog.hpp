@@ -34,6 +34,7 @@ struct BacklogDemand {
   /// The variance of a cycle's arrivals over their mean, and the share of time that they take.
   double dispersion = 1;
   double work = 0;
+  double service_scv = 0;
   /// The dispersion if this ring bore the variation of all the core's work.
   double most_dispersion = 1;
   /// From 0 to 1: how far arrivals pile up by chance within a cycle. Idle cycles make it less.

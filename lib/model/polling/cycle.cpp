@@ -132,6 +132,7 @@ class Balance {
         .excess = 2 * ring.arrivals * total + 2 * arrivals * (core_.burst - 1),
         .dispersion = dispersion,
         .work = std::min(1.0, ring.arrivals * ring.service.time),
+        .service_scv = ring.service.scv,
         .most_dispersion = work_variance_ / (ring.arrivals * cost * cost),
         .crowding = std::pow(awake, 1)};
     const Backlog& x = state.backlog =

@@ -39,6 +39,7 @@ struct Chain {
   double packets_squared = 0;
   /// The sum of min(k, limit) over every (k, R).
   double batched = 0;
+  double staying = 0;
 
   void scale(double factor) {
     for (double* sum :
@@ -48,6 +49,8 @@ struct Chain {
   }
   /// Equation 11.
   double empty_chance() const { return ready > 0 ? empty / (empty + ready) : 1; }
+  /// The packets that a visit does serve, and those that it finds and should.
+  double served() const { return serving / (serving - staying * (serving - last)); }
   double batch() const { return ready > 0 ? std::max(1.0, batched / ready) : 1; }
 };
 
@@ -59,7 +62,8 @@ Chain solve_chain(const RingLoad& ring, double total_rate, const Coupling& other
   const double waiting = lambda * others.vacation;
   // Scaled so that nothing is divided by γ + f·λ, which vanishes in overload.
   Chain chain{.idle = others.idling + others.alone * lambda,
-              .empty = std::max(0.0, total_rate - others.alone * lambda)};
+              .empty = std::max(0.0, total_rate - others.alone * lambda),
+              .staying = others.staying};
   chain.scale(1 / (chain.idle + chain.empty));
   double serving = chain.last = rho;
   double ready = chain.empty;
@@ -86,7 +90,7 @@ Chain solve_chain(const RingLoad& ring, double total_rate, const Coupling& other
 }
 
 /// Equations 10, 12 and 13. With batches, a vacation holds a batch of every ring that has packets,
-/// and a visit ends after each packet with a chance of one over the ring's mean batch.
+/// and a visit goes on after each packet with the chance that gives the ring its mean batch.
 Coupling couple(const CoreLoad& core, const std::vector<Chain>& chains, std::size_t own,
                 double total_rate, double utilization) {
   Coupling result;
@@ -95,14 +99,15 @@ Coupling couple(const CoreLoad& core, const std::vector<Chain>& chains, std::siz
   for (std::size_t j = 0; j < chains.size(); ++j) {
     if (j == own || chains[j].ready <= 0) continue;
     const double occupied = chains[j].ready / (chains[j].empty + chains[j].ready);
-    away += core.rings[j].service.time * occupied * chains[j].batch();
+    away += core.rings[j].service.time * occupied * chains[j].served();
     leaving += result.alone * occupied;
     result.alone *= chains[j].empty_chance();
   }
   const Chain& chain = chains[own];
   const double service = core.rings[own].service.time;
   result.vacation = leaving > 0 ? away / leaving : service;
-  result.staying = 1 - 1 / chain.batch();
+  const double behind = chain.serving - chain.last;
+  if (behind > 0) result.staying = std::min(1.0, chain.serving * (1 - 1 / chain.batch()) / behind);
   const double inflow = total_rate * (1 - utilization) - result.alone * chain.last / service;
   result.idling = chain.empty > 0 ? std::clamp(inflow / chain.empty, 0.0, 1e6 / service) : 0;
   return result;
@@ -188,7 +193,7 @@ CoreSolution solve_vacation(const CoreLoad& core) {
   solution.utilization = std::min(1.0, solution.utilization);
   for (std::size_t i = 0; i < count; ++i) {
     solution.rings.push_back(measure(core.rings[i], chains[i]));
-    solution.batches += chains[i].serving / core.rings[i].service.time / chains[i].batch();
+    solution.batches += chains[i].serving / core.rings[i].service.time / chains[i].served();
   }
   return solution;
 }

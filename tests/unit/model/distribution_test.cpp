@@ -5,7 +5,6 @@
 #include "model/gamma.hpp"
 #include "support/catch.hpp"
 
-using Catch::Matchers::WithinRel;
 using sojourn::Distribution;
 
 TEST_CASE("the gamma tail of a whole shape is a Poisson sum") {
