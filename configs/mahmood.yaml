@@ -1,7 +1,7 @@
 # Mahmood, Chilwan, Østerbø and Jarschel, "On the Modeling of OpenFlow-based SDNs: The Single Node
 # Case", 2014: one OpenFlow switch and its controller as a Jackson network, with the paper's times.
 #
-#   sojourn predict configs/mahmood.yaml
+#   sojourn predict configs/mahmood.yaml --deadline 500us --percentile 99.9
 #       252 us on average, and 82% of packets within 0.5 ms
 #   sojourn advise configs/mahmood.yaml
 #       the highest rate within the delay bound below
