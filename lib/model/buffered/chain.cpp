@@ -83,6 +83,36 @@ double StateSpace::answers(const State& state) const {
   return asking > window_.requests.low ? chain_.answer_rate(asking, state.outstanding) : 0;
 }
 
+template <typename Add>
+void StateSpace::add_arrivals(const State& state, Add add) const {
+  const auto [asic, data, outstanding, control] = state;
+  const int admitted = std::min(data + 1, window_.data.high);
+  if (chain_.asic_buffer == 0) add(chain_.arrivals, {0, admitted, outstanding, control});
+  if (asic < chain_.asic_buffer) add(chain_.arrivals, {asic + 1, data, outstanding, control});
+  if (asic == 0) return;
+  add(chain_.asic_rate * (1 - chain_.asic_miss), {asic - 1, data, outstanding, control});
+  add(chain_.asic_rate * chain_.asic_miss, {asic - 1, admitted, outstanding, control});
+}
+
+template <typename Add>
+void StateSpace::add_services(const State& state, Add add) const {
+  const auto [asic, data, outstanding, control] = state;
+  const int counted = chain_.open_answers ? 0 : 1;
+  if (serves_data(state)) {
+    add(chain_.rate * (1 - chain_.miss), {asic, data - 1, outstanding, 0});
+    add(chain_.rate * chain_.miss,
+        {asic, data - 1, outstanding + (can_request(state) ? counted : 0), 0});
+  }
+  if (control > 0) add(chain_.rate, {asic, data, outstanding - counted, control - 1});
+  if (!can_answer(state)) {
+    add(answers(state), {asic, data, outstanding - counted, control});
+  } else if (chain_.shared()) {
+    add(answers(state), {asic, data + 1, outstanding - counted, control});
+  } else {
+    add(answers(state), {asic, data, outstanding, control + 1});
+  }
+}
+
 void StateSpace::describe(int number, Level& level) const {
   std::vector<State> states;
   list(number, states);
@@ -90,36 +120,16 @@ void StateSpace::describe(int number, Level& level) const {
   level.within.clear();
   level.up.clear();
   level.down.clear();
-  const int counted = chain_.open_answers ? 0 : 1;
   for (int from = 0; from < level.states; ++from) {
-    const State& state = states[from];
-    const auto [asic, data, outstanding, control] = state;
     const auto add = [&](double rate, const State& next) {
+      if (rate == 0) return;
       const int step = level_of(next) - number;
-      const int to = number_of(next);
-      if (rate == 0 || (step == 0 && to == from)) return;
-      (step == 0 ? level.within : step > 0 ? level.up : level.down).push_back({from, to, rate});
+      const Transition move{from, number_of(next), rate};
+      if (step != 0) (step > 0 ? level.up : level.down).push_back(move);
+      if (step == 0 && move.to != from) level.within.push_back(move);
     };
-    const int admitted = std::min(data + 1, window_.data.high);
-    if (chain_.asic_buffer == 0) add(chain_.arrivals, {0, admitted, outstanding, control});
-    if (asic < chain_.asic_buffer) add(chain_.arrivals, {asic + 1, data, outstanding, control});
-    if (asic > 0) {
-      add(chain_.asic_rate * (1 - chain_.asic_miss), {asic - 1, data, outstanding, control});
-      add(chain_.asic_rate * chain_.asic_miss, {asic - 1, admitted, outstanding, control});
-    }
-    if (serves_data(state)) {
-      add(chain_.rate * (1 - chain_.miss), {asic, data - 1, outstanding, 0});
-      add(chain_.rate * chain_.miss,
-          {asic, data - 1, outstanding + (can_request(state) ? counted : 0), 0});
-    }
-    if (control > 0) add(chain_.rate, {asic, data, outstanding - counted, control - 1});
-    const double answer = answers(state);
-    if (answer == 0) continue;
-    if (chain_.shared() || !can_answer(state)) {
-      add(answer, {asic, chain_.shared() ? admitted : data, outstanding - counted, control});
-    } else {
-      add(answer, {asic, data, outstanding, control + 1});
-    }
+    add_arrivals(states[from], add);
+    add_services(states[from], add);
   }
 }
 

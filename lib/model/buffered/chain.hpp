@@ -101,6 +101,11 @@ class StateSpace {
   int level_of(const State& state) const;
   int number_of(const State& state) const;
   int most_control(int outstanding) const;
+  /// These call `add` with the rate and the next state of each transition.
+  template <typename Add>
+  void add_arrivals(const State& state, Add add) const;
+  template <typename Add>
+  void add_services(const State& state, Add add) const;
   void describe(int number, Level& level) const;
 
   const Chain& chain_;

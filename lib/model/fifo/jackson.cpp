@@ -88,8 +88,8 @@ double quantile(const std::vector<Branch>& tree, double share, double guess) {
     (tail > 1 - share ? low : high) = guess;
     double next = guess + std::log(tail / (1 - share)) * tail / density;
     if (std::abs(next - guess) < 1e-9 * guess) return next;
-    if (!(next > low && next < std::min(high, 4 * guess)))
-      next = std::min((low + high) / 2, 4 * guess);
+    const bool inside = next > low && next < std::min(high, 4 * guess);
+    if (!inside) next = std::min((low + high) / 2, 4 * guess);
     guess = next;
   }
   return guess;

@@ -226,7 +226,7 @@ std::vector<std::size_t> Routing::worst_ahead(const std::vector<double>& values)
   }
   std::vector<std::size_t> ranking(values.size());
   std::iota(ranking.begin(), ranking.end(), 0);
-  std::ranges::stable_sort(ranking, std::greater{}, [&](std::size_t i) { return values[i]; });
+  std::ranges::sort(ranking, {}, [&](std::size_t i) { return std::pair(-values[i], i); });
   for (const std::size_t visit : ranking) {
     spread_back(sources_, visit, [&](std::size_t reached) {
       if (worst[reached] != unset) return false;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <map>
-#include <utility>
+#include <tuple>
 
 namespace sojourn::fifo {
 namespace {
@@ -23,8 +23,9 @@ std::vector<Hop> list_hops(const Routes& routes, const Flows& flows) {
       if (sent * share > 0 && flows.visits[to] > 0) hops.push_back({from, to, sent * share});
     }
   }
-  std::ranges::stable_sort(hops, {}, [&](const Hop& hop) {
-    return std::pair(routes.visits[hop.from].station, routes.visits[hop.to].station);
+  std::ranges::sort(hops, {}, [&](const Hop& hop) {
+    return std::tuple(routes.visits[hop.from].station, routes.visits[hop.to].station, hop.from,
+                      hop.to);
   });
   return hops;
 }
