@@ -68,10 +68,10 @@ struct Extent {
   }
 };
 
-Axis y_axis(const Extent& y, Unit unit) {
+Axis y_axis(const Extent& y, Unit unit, bool linear) {
   // No model resolves a smaller share.
   const double floor = std::max(y.least_positive, unit == Unit::share ? 1e-9 : 0);
-  return y.most > 50 * floor ? log_axis(floor, y.most) : linear_axis(0, y.most < floor ? 0 : y.most, y.whole, true);
+  return !linear && y.most > 50 * floor ? log_axis(floor, y.most) : linear_axis(0, y.most < floor ? 0 : y.most, y.whole, true);
 }
 
 std::string text(double x, double y, std::string_view anchor, std::string_view content, std::string_view extra = "") {
@@ -115,7 +115,7 @@ std::string draw_panel(const Chart& chart, const Panel& panel) {
     }
   }
   const Axis xs = chart.x_logarithmic ? log_axis(x.least, x.most) : linear_axis(x.least, x.most, x.whole, false);
-  const Axis ys = y_axis(y, panel.unit);
+  const Axis ys = y_axis(y, panel.unit, panel.linear);
   std::string svg = text(left, top - 12, "start", panel.title, R"( font-size="14" font-weight="bold")");
   std::string grid;
   for (const double tick : xs.ticks) {

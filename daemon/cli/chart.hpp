@@ -25,6 +25,8 @@ struct Curve {
 struct Panel {
   std::string title;
   Unit unit = Unit::none;
+  /// Otherwise the axis is logarithmic where the values span decades.
+  bool linear = false;
   std::vector<Curve> curves;
 };
 

@@ -103,7 +103,7 @@ std::string to_svg(const Results& results) {
   Chart chart{.x_title = across.path, .x_unit = across.unit, .x_logarithmic = across.logarithmic};
   Legend legend(results);
   for (const Column& column : sheet.columns) {
-    Panel panel{.title = title_of(column.name), .unit = column.unit};
+    Panel panel{.title = title_of(column.name), .unit = column.unit, .linear = column.unit == Unit::share && column.name != "loss_ratio"};
     const auto drawn = [&](const Row& row) { return row.figure(column.name) > 0.0 && std::isfinite(*row.figure(column.name)); };
     if (panel.title.empty() || std::ranges::none_of(sheet.rows, drawn)) continue;
     std::map<std::size_t, Curve> curves;

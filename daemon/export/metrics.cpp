@@ -37,6 +37,10 @@ constexpr Metric
   loss{"switch_predicted_loss_ratio", "The predicted share of offered packets that are lost."},
   max_arrival{"switch_max_arrival_packets_per_second", "The highest rate at which the present allocation meets the objectives, by the lower bound."},
   finding{"switch_finding", "Something is wrong with the switch; always 1. The report gives the evidence and the remedy."},
+  fit_busy{"switch_fit_busy_ratio", "The share of time on packets, without polling and stalls: as predicted and as observed."},
+  fit_batch{"switch_fit_batch_packets", "The mean batch: as predicted and as observed."},
+  fit_loss{"switch_fit_loss_ratio", "The share of packets lost: as predicted and as observed."},
+  fit_poor{"switch_fit_poor", "Whether the model explains the observed figures badly. No reduction is then advised."},
   cores{"switch_cores", "The cores that the switch has."},
   recommended_cores{"switch_recommended_cores", "The cores that the switch should have."},
   recommended_ring{"port_recommended_ring_packets", "The size that the port's receive rings should have."},
@@ -102,6 +106,11 @@ void add_switch(Families& out, const std::string& name, const SwitchReport& repo
   out.add(latency, id, report.traffic.latency);
   out.add(latency_p99, id, report.traffic.latency_p99);
   out.add(loss, id, report.traffic.loss);
+  for (const auto& [metric, figure] : {std::pair{fit_busy, seen.busy}, {fit_batch, seen.batch}, {fit_loss, seen.loss}}) {
+    out.add(metric, with("origin", "predicted"), figure.predicted);
+    out.add(metric, with("origin", "observed"), figure.observed);
+  }
+  if (report.load) out.add(fit_poor, id, seen.poor_fit ? 1 : 0);
   out.add(max_arrival, id, advice.max_arrivals);
   for (const Finding& each : seen.findings) out.add(finding, with("finding", each.finding), 1);
 }

@@ -1,9 +1,9 @@
 #include "serve/config.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <charconv>
+
+#include <fmt/core.h>
 
 #include "sojourn/error.hpp"
 #include "sojourn/network_file.hpp"
@@ -36,8 +36,12 @@ WebSettings read_web(const Value& value) {
 }
 
 void read_advice(const Value& value, Config& config) {
-  value.allow({"calm", "spare", "stale_after", "forget_after"});
+  value.allow({"calm", "spare", "stale_after", "forget_after", "cautious"});
   for (const Value& entry : value.entries()) {
+    if (entry.key() == "cautious") {
+      config.advice.cautious = entry.flag();
+      continue;
+    }
     const bool share = entry.key() == "spare";
     const double number = entry.quantity(share ? Unit::share : Unit::seconds);
     if (number < 0) entry.fail("cannot be negative");
@@ -73,9 +77,13 @@ Address parse_address(std::string_view text) {
   const std::size_t colon = text.rfind(':');
   Address address{std::string(text.substr(0, colon)), -1};
   const char* const end = text.data() + text.size();
-  if (colon == std::string_view::npos || std::from_chars(text.data() + colon + 1, end, address.port).ptr != end ||
-      address.port < 0 || address.port > 65535) {
-    throw InputError("", fmt::format("expected an address such as 127.0.0.1:19470, [::1]:19470 or :19470, not '{}'", printable(text)));
+  if (colon == std::string_view::npos ||
+      std::from_chars(text.data() + colon + 1, end, address.port).ptr != end || address.port < 0 ||
+      address.port > 65535) {
+    throw InputError(
+        "",
+        fmt::format("expected an address such as 127.0.0.1:19470, [::1]:19470 or :19470, not '{}'",
+                    printable(text)));
   }
   if (address.host.starts_with('[') && address.host.ends_with(']')) {
     address.host = address.host.substr(1, address.host.size() - 2);
@@ -90,10 +98,13 @@ double check_interval(double seconds) {
 
 Config read_config(const document::Node& root, const std::string& file_name) {
   Config config;
-  config.stated = read_network(root, {.file_name = file_name, .completeness = Completeness::partial, .other_sections = daemon_sections()});
+  config.stated = read_network(root, {.file_name = file_name,
+                                      .completeness = Completeness::partial,
+                                      .other_sections = daemon_sections()});
   const Value value(root, file_name);
   if (const auto interval = value.find("interval")) {
-    config.interval = at_place(*interval, [&] { return check_interval(interval->quantity(Unit::seconds)); });
+    config.interval =
+        at_place(*interval, [&] { return check_interval(interval->quantity(Unit::seconds)); });
   }
   if (const auto web = value.find("web")) config.web = read_web(*web);
   if (const auto advice = value.find("advice")) read_advice(*advice, config);

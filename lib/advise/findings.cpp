@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "advise/outcome.hpp"
 #include "network/rings.hpp"
@@ -149,11 +150,21 @@ Message slow_guest(const Evidence& e) {
                      share(worst->second), worst->first);
 }
 
+bool loses_more(const SwitchReport& report) {
+  const Comparison& loss = report.observation->loss;
+  return loss.predicted && report.load < saturated && loss.observed >= std::max(10 * *loss.predicted, 1e-5);
+}
+
 Message unexplained_loss(const Evidence& e) {
-  const Figure& predicted = e.report.traffic.loss;
-  if (!predicted || e.report.load >= saturated || e.measured.loss < std::max(10 * *predicted, 1e-5)) return {};
+  if (!loses_more(e.report)) return {};
   return fmt::format("{} of packets are dropped where the model expects {}. Look for bursts or stalls that the counters do not show; a larger ring may hold them.",
-                     share(*e.measured.loss), share(*predicted));
+                     share(*e.measured.loss), share(*e.report.traffic.loss));
+}
+
+Message poor_fit(const Evidence& e) {
+  // Loss has a finding of its own.
+  const Message what = loses_more(e.report) ? Message() : misfit(e.report, e.measured);
+  return what ? Message(*what + ". Treat the predictions with care; no reduction is advised meanwhile.") : Message();
 }
 
 /// The last resort, so that advice which cannot meet the objectives is never unexplained.
@@ -185,9 +196,25 @@ constexpr auto rules = std::to_array<Rule>({
     {"slow_guest", slow_guest, false},
     {"controller_overloaded", controller_overloaded, true},
     {"unexplained_loss", unexplained_loss, false},
+    {"poor_fit", poor_fit, false},
 });
 
 }  // namespace
+
+Message misfit(const SwitchReport& report, const Measured& measured) {
+  const Observation& seen = *report.observation;
+  if (loses_more(report)) return "More packets are lost than the model explains";
+  if (measured.costs_in_doubt) return "Packets do not cost what they did; the workload may be changing";
+  if (seen.busy.predicted && seen.busy.observed && std::abs(*seen.busy.predicted - *seen.busy.observed) > 0.15) {
+    return fmt::format("The model has it {} busy, but it is {}", share(*seen.busy.predicted), share(*seen.busy.observed));
+  }
+  // Near saturation a few per cent of cost double the batch, and near idle chance does.
+  const bool telling = report.load < hot && seen.busy.observed > 0.02;
+  if (telling && seen.batch.predicted > 0.0 && seen.batch.observed && std::abs(std::log2(*seen.batch.observed / *seen.batch.predicted)) > 1) {
+    return fmt::format("The model has batches of {:.1f}, but they are {:.1f}", *seen.batch.predicted, *seen.batch.observed);
+  }
+  return {};
+}
 
 std::vector<Finding> diagnose(const SwitchFit& fit, const SwitchReport& report,
                               const ControllerReport* controller, const Objectives& objectives) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// Networks as they would be after a change.
+// Networks made ready for a search.
 
 #include <string>
 
@@ -8,14 +8,6 @@
 #include "sojourn/report.hpp"
 
 namespace sojourn {
-
-/// The switch with `count` cores. Added cores are as slow as its slowest. If the count changes,
-/// placed queues are dealt out afresh, as Open vSwitch does by default: the busiest first, back and
-/// forth over the cores.
-PollingSwitch with_cores(PollingSwitch plane, int count);
-
-/// The most cores that could have work: a port with `queues` does not get more of them.
-int usable_cores(const PollingSwitch& plane);
 
 /// One switch of a domain with its controller, whose other switches become background requests.
 /// The whole domain where that would change the answer. `predicted` is the domain's report.

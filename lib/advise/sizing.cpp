@@ -7,9 +7,11 @@
 #include <cmath>
 #include <limits>
 
-#include "advise/resize.hpp"
+#include "advise/conclusion.hpp"
+#include "advise/placement.hpp"
 #include "advise/search.hpp"
 #include "network/limits.hpp"
+#include "sojourn/text.hpp"
 
 namespace sojourn {
 namespace {
@@ -24,52 +26,6 @@ constexpr auto buffer_fields = std::to_array<BufferField>({{"shared", &Buffers::
                                                            {"data", &Buffers::data},
                                                            {"control", &Buffers::control},
                                                            {"held", &Buffers::held}});
-
-template <class Plane, class Change>
-SwitchReport evaluate(Network network, const std::string& name, Change change) {
-  change(std::get<Plane>(network.switches.at(name).plane));
-  return std::move(predict_any(std::move(network)).switches.at(name));
-}
-
-std::string plural(int count, std::string_view noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
-/// `subject` is the value in words, and `remedy` what would help if no value does.
-Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& limits,
-                const std::string& subject, std::string_view remedy) {
-  if (meets(outcome, limits)) {
-    return {present, value, value,
-            fmt::format("The objectives are met with {}: {}.", subject, describe(outcome, limits, false))};
-  }
-  return {present, std::nullopt, value,
-          fmt::format("The objectives are missed with {} ({}), and more would not help. {}", subject,
-                      describe(outcome, limits, true), remedy)};
-}
-
-/// Fewer cores than this cannot do the work, even in full batches.
-int fewest_cores(const Switch& device, const Outcome& limits) {
-  const auto& plane = std::get<PollingSwitch>(device.plane);
-  double work = 0;
-  for (const auto& [name, port] : plane.ports) {
-    work += port.arrivals * (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
-  }
-  const double fastest = std::ranges::max(plane.cores, {}, &Core::speed).speed;
-  return static_cast<int>(std::clamp(std::ceil(work / fastest / limits.load), 1.0, double{limits::cores}));
-}
-
-std::string_view remedy_beyond_cores(const Switch& device, const SwitchReport& report,
-                                     const Outcome& limits, bool by_controller) {
-  const auto& plane = std::get<PollingSwitch>(device.plane);
-  const Outcome outcome = outcome_of(report);
-  if (by_controller) return "The controller needs more workers, or fewer misses.";
-  if (usable_cores(plane) < limits::cores && outcome.load > 0.7) {
-    return "A queue is served by one core: spread the traffic over more queues.";
-  }
-  if (plane.stalls.rate * plane.stalls.time > 0) return "Keep other tasks off the polling cores.";
-  if (outcome.loss > limits.loss) return "Larger rings would hold the bursts.";
-  return "Only a cheaper packet, batch or upcall would help.";
-}
 
 /// Space helps with loss and occupancy, and can only add to the latency.
 Outcome space_limits(const Objectives& objectives) {
@@ -90,6 +46,16 @@ int present_ring(const PollingSwitch& plane) {
     least = std::min(least.value_or(ring), ring);
   }
   return least ? least->second : plane.ring;
+}
+
+std::string added_delay(const PollingSwitch& plane, const Outcome& now, const Outcome& then, int slots) {
+  double cost = 0;
+  for (const auto& [name, port] : plane.ports) {
+    cost = std::max(cost, port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
+  }
+  const double mean = std::isfinite(then.latency) ? std::max(then.latency - now.latency, 0.0) : 0;
+  return fmt::format(" They add {} to the mean latency, and at least {} when they are full.",
+                     format_quantity(mean, Unit::seconds), format_quantity(slots * cost, Unit::seconds));
 }
 
 void size_rings(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice) {
@@ -114,6 +80,10 @@ void size_rings(const Network& network, const std::string& name, const SizingRul
   const int ring = overloaded ? present : std::max(1 << power, floor);
   advice.ring = conclude(present, ring, search.at(power), limits, fmt::format("rings of {}", ring),
                          overloaded ? "No ring holds a lasting overload." : "A ring can cure only loss from bursts.");
+  if (ring > present) {
+    const Outcome now = outcome_of(predict_any(network).switches.at(name));
+    advice.ring->reason += added_delay(plane, now, search.at(power), ring - present);
+  }
   for (const auto& [id, port] : plane.ports) {
     const auto enough = std::ranges::find_if(reports, [&](const auto& report) {
       return report.first >= power || meets(outcome_of(report.second.ports.at(id)), space);
@@ -164,35 +134,19 @@ Figure highest_rate(Network network, const std::string& name, double precision) 
 
 }  // namespace
 
-Sizing size_cores(const Network& network, const std::string& name, const SizingRules& rules) {
-  const Switch& device = network.switches.at(name);
-  const auto& plane = std::get<PollingSwitch>(device.plane);
-  const Outcome limits = limits_of(network.objectives);
-  const int least = std::min(fewest_cores(device, limits), usable_cores(plane));
-  // With sixteen times the cores that the work needs, nothing queues any more.
-  const int most = std::min(usable_cores(plane), std::max(64, 16 * least));
-  const auto resized = [&](const Network& base, int count) {
-    return evaluate<PollingSwitch>(base, name, [&](PollingSwitch& next) { next = with_cores(next, count); });
-  };
-  Search search(least, most, [&](int count) { return outcome_of(resized(network, count)); });
-  int count = search.least_or_plateau(limits);
-  const int present = static_cast<int>(plane.cores.size());
-  if (rules.live && count < present && meets(search.at(count), limits) && !meets(search.at(present), limits)) {
-    // Fewer cores would do only through a better deal of the queues: no reason to take one away.
-    count = Search(present, std::max(present + 1, most), [&](int n) { return search.at(n); }).least_or_plateau(limits);
+std::string plural(int count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& limits,
+                const std::string& subject, std::string_view remedy) {
+  if (meets(outcome, limits)) {
+    return {present, value, value,
+            fmt::format("The objectives are met with {}: {}.", subject, describe(outcome, limits, false))};
   }
-  std::string_view remedy;
-  if (!meets(search.at(count), limits)) {
-    // A controller's delay would hide what the cores do, and so pass for their plateau.
-    Network alone = network;
-    if (!device.controller.empty()) alone.controllers.at(device.controller) = instant_controller();
-    if (device.miss > 0) {
-      count = Search(least, most, [&](int n) { return outcome_of(resized(alone, n)); }).least_or_plateau(limits);
-    }
-    const SwitchReport report = resized(alone, count);
-    remedy = remedy_beyond_cores(device, report, limits, meets(outcome_of(report), limits));
-  }
-  return conclude(present, count, search.at(count), limits, plural(count, "core"), remedy);
+  return {present, std::nullopt, value,
+          fmt::format("The objectives are missed with {} ({}), and more would not help. {}", subject,
+                      describe(outcome, limits, true), remedy)};
 }
 
 Sizing size_workers(const Network& domain, const std::string& controller) {
@@ -229,7 +183,7 @@ SwitchAdvice advise_switch(const Network& network, const std::string& name, cons
   SwitchAdvice advice{.max_arrivals = highest_rate(network, name, rules.rate_precision)};
   const Switch& device = network.switches.at(name);
   if (std::holds_alternative<PollingSwitch>(device.plane)) {
-    advice.cores = size_cores(network, name, rules);
+    size_cores(network, name, rules, advice);
     size_rings(network, name, rules, advice);
   } else if (const auto* plane = std::get_if<BufferedSwitch>(&device.plane)) {
     for (const BufferField& field : buffer_fields) {
@@ -246,6 +200,7 @@ SwitchAdvice keep_allocations(const Switch& device, const std::string& reason) {
   SwitchAdvice advice;
   if (const auto* polling = std::get_if<PollingSwitch>(&device.plane)) {
     advice.cores = keep(static_cast<int>(polling->cores.size()));
+    advice.cores_by_node = cores_by_node(*polling);
     advice.ring = keep(present_ring(*polling));
     for (const auto& [id, port] : polling->ports) advice.port_rings[id] = ring_of(*polling, port);
   } else if (const auto* plane = std::get_if<BufferedSwitch>(&device.plane)) {

@@ -16,7 +16,8 @@ struct SizingRules {
   double rate_precision = 1e-4;
 };
 
-Sizing size_cores(const Network& network, const std::string& name, const SizingRules& rules);
+/// Sets `cores`, `cores_by_node` and `port_queues`.
+void size_cores(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice);
 
 /// `domain` must hold all the controller's switches.
 Sizing size_workers(const Network& domain, const std::string& controller);

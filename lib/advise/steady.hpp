@@ -26,10 +26,10 @@ class Steady {
     const int standing = held_.value_or(need.present);
     if (need.least > standing) {
       held_ = need.least;
-      raised_at_ = now;
-    } else if (need.calm && now - raised_at_ >= calm_seconds) {
+    } else if (need.calm && now - changed_at_ >= calm_seconds) {
       held_ = need.least == standing ? standing : std::clamp(need.with_spare(), need.least, standing);
     }
+    if (held_.value_or(standing) != standing) changed_at_ = now;
     return held_.value_or(need.present);
   }
 
@@ -37,7 +37,7 @@ class Steady {
 
  private:
   std::optional<int> held_;
-  double raised_at_ = -std::numeric_limits<double>::infinity();
+  double changed_at_ = -std::numeric_limits<double>::infinity();
 };
 
 }  // namespace sojourn

@@ -43,7 +43,7 @@ struct Advisor::State {
     auto found = switches.find(name);
     if (found == switches.end()) {
       SwitchEstimator estimator(name, device != nullptr ? std::optional(*device) : std::nullopt,
-                                device != nullptr ? function_returns(stated, *device) : 0, options.calm);
+                                device != nullptr ? function_returns(stated, *device) : 0, options);
       found = switches.emplace(name, Tracked<SwitchEstimator>{std::move(estimator)}).first;
     }
     return found->second.estimator;
@@ -52,7 +52,7 @@ struct Advisor::State {
   ControllerEstimator& track_controller(const std::string& name, const Controller& controller = {}) {
     auto found = controllers.find(name);
     if (found == controllers.end()) {
-      found = controllers.emplace(name, Tracked<ControllerEstimator>{{name, controller, options.calm}}).first;
+      found = controllers.emplace(name, Tracked<ControllerEstimator>{{name, controller, options}}).first;
     }
     return found->second.estimator;
   }
@@ -89,7 +89,8 @@ void Advisor::State::advise(const Network& domain, double now, Report& report) {
   bool all_calm = true;
   for (const auto& [name, device] : domain.switches) {
     Tracked<SwitchEstimator>& tracked = switches.at(name);
-    const Moment moment{now, tracked.calm(now, options), options};
+    const bool trusted = !report.switches.at(name).observation->poor_fit;
+    const Moment moment{now, trusted && tracked.calm(now, options), options};
     all_calm = all_calm && moment.calm;
     report.switches.at(name).advice = live_advice(isolate(domain, name, at_peak), name, moment, tracked.advice);
   }

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "advise/placement.hpp"
 #include "advise/sizing.hpp"
 #include "sojourn/text.hpp"
 
@@ -14,6 +15,8 @@ void steady(Sizing& sizing, Steady& memory, const Moment& moment, std::function<
   const int least = sizing.recommended;
   const int value = memory.update({sizing.present, least, moment.calm, std::move(with_spare)},
                                   moment.now, moment.options.calm);
+  if (!sizing.reason.empty()) sizing.reason.front() = 't';
+  sizing.reason = fmt::format("At the recent peak{}, {}", moment.options.cautious ? " and the lower bound" : "", sizing.reason);
   if (value != least) {
     sizing.reason += fmt::format(" The advice stays at {} until less has been enough for {}, with {} to spare.", value,
                                  format_quantity(moment.options.calm, Unit::seconds),
@@ -39,8 +42,12 @@ SwitchAdvice live_advice(const Network& cautious, const std::string& name, const
   SwitchAdvice advice = advise_switch(cautious, name, {.live = true, .rate_precision = 0.01});
   if (advice.cores) {
     steady(*advice.cores, memory["cores"], moment, [&] {
-      return size_cores(scale_traffic(cautious, 1 + moment.options.spare), name, {.live = true}).recommended;
+      SwitchAdvice spare;
+      size_cores(scale_traffic(cautious, 1 + moment.options.spare), name, {.live = true}, spare);
+      return spare.cores->recommended;
     });
+    const auto& plane = std::get<PollingSwitch>(cautious.switches.at(name).plane);
+    advice.cores_by_node = cores_by_node(with_cores(plane, advice.cores->recommended));
   }
   if (advice.ring) steady_space(*advice.ring, memory["ring"], moment);
   std::erase_if(memory, [&](const auto& knob) {
@@ -66,7 +73,10 @@ Sizing live_workers(const Network& cautious, const std::string& controller, cons
 
 SwitchAdvice held_advice(const Switch& device, const AdviceMemory& memory) {
   SwitchAdvice advice = keep_allocations(device, no_evidence);
-  if (advice.cores) hold(*advice.cores, memory, "cores");
+  if (advice.cores) {
+    hold(*advice.cores, memory, "cores");
+    if (advice.cores->recommended != advice.cores->present) advice.cores_by_node.clear();
+  }
   return advice;
 }
 

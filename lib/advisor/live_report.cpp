@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "advise/findings.hpp"
 #include "advise/resize.hpp"
 #include "network/domains.hpp"
 
@@ -49,7 +50,22 @@ SwitchReport counted_only(const SwitchFit& fit) {
   return report;
 }
 
+void add_placement(SwitchReport& report, const PollingSwitch& plane) {
+  for (const Core& core : plane.cores) report.cores[core.id].node = core.node;
+  for (const auto& [name, port] : plane.ports) {
+    for (const Queue& queue : port.queues) {
+      if (queue.pinned) report.cores[plane.cores[*queue.core].id].pinned = true;
+    }
+  }
+}
+
 void add_measured(SwitchReport& report, const SwitchFit& fit) {
+  Observation& seen = *report.observation;
+  seen.busy = {report.utilization, fit.measured.work_share};
+  seen.batch = {report.mean_batch, fit.measured.mean_batch};
+  seen.loss = {report.traffic.loss, fit.measured.loss};
+  seen.poor_fit = misfit(report, fit.measured).has_value();
+  if (const auto* plane = std::get_if<PollingSwitch>(&fit.device.estimate.plane)) add_placement(report, *plane);
   if (!fit.miss_known) {
     report.miss.reset();
     report.requests.reset();

@@ -13,7 +13,7 @@ void ControllerEstimator::add(const ControllerCounters& sample, double time, dou
   busy_workers_ = counted.busy_seconds ? Figure(*counted.busy_seconds / seconds) : std::nullopt;
   if (!counted.requests) return;
   rate_.add(seconds, *counted.requests, seconds);
-  peak_.add(seconds, *rate_.value(), peak_span_);
+  peak_.add(seconds, *rate_.value(), options_.calm);
   service_.add(seconds, *counted.requests, counted.busy_seconds, counted.busy_seconds_squared);
   if (counted.latency_seconds > 0.0) latency_.add(seconds, *counted.latency_seconds, *counted.requests);
 }
@@ -44,7 +44,7 @@ ControllerFit ControllerEstimator::fit() const {
   fit.device = {controller, controller, controller, controller};
   scale_time(fit.device.fastest.service, 1 / service_.uncertainty());
   scale_time(fit.device.slowest.service, service_.uncertainty());
-  scale_time(fit.device.cautious.service, service_.uncertainty());
+  scale_time(fit.device.cautious.service, options_.cautious ? service_.uncertainty() : 1);
   fit.device.cautious.arrivals = std::clamp(peak_.value(), controller.arrivals, limits::rate);
   return fit;
 }

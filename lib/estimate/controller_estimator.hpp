@@ -5,14 +5,15 @@
 #include "estimate/fit.hpp"
 #include "estimate/service.hpp"
 #include "estimate/timeline.hpp"
+#include "sojourn/advisor.hpp"
 
 namespace sojourn {
 
 /// Fits one controller to its counters. Stated values stand until counters give better ones.
 class ControllerEstimator {
  public:
-  ControllerEstimator(std::string name, Controller stated, double peak_span)
-      : name_(std::move(name)), stated_(stated), peak_span_(peak_span) {}
+  ControllerEstimator(std::string name, Controller stated, const AdvisorOptions& options)
+      : name_(std::move(name)), stated_(stated), options_(options) {}
 
   void add(const ControllerCounters& sample, double time, double received);
   ControllerFit fit() const;
@@ -23,7 +24,7 @@ class ControllerEstimator {
  private:
   std::string name_;
   Controller stated_;
-  double peak_span_;
+  AdvisorOptions options_;
 
   Timeline<ControllerCounters> timeline_;
   RecentRatio rate_;

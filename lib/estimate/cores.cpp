@@ -9,7 +9,6 @@
 namespace sojourn {
 namespace {
 
-constexpr double stall_memory_seconds = 120;
 // An autoscaler takes cores away and brings them back, so what they showed is kept for a while.
 constexpr double core_memory_seconds = 3600;
 
@@ -50,7 +49,7 @@ double running_share(const CoreCounters& counted, double seconds) {
 }  // namespace
 
 double CoreEstimator::upcall_time(const PollingSwitch& plane) const {
-  return std::min(upcall_time_.value().value_or(plane.upcall.time), limits::longest_time);
+  return std::min(upcall_time_.value().value_or(regressed_upcall_time_.value_or(plane.upcall.time)), limits::longest_time);
 }
 
 void CoreEstimator::add_shared(const std::map<std::string, CoreCounters>& counted,
@@ -90,34 +89,41 @@ bool CoreEstimator::add_core(State& state, const CoreCounters& counted, const Lo
   state.unseen_seconds = 0;
   state.rate = std::accumulate(load.rings.begin(), load.rings.end(), 0.0);
   state.busy_share.reset();
-  state.mean_batch.reset();
-  if (counted.stalls && counted.stalled_seconds) {
-    const double kept = std::exp(-seconds / stall_memory_seconds);
-    state.stalls = kept * state.stalls + *counted.stalls;
-    state.stalled_seconds = kept * state.stalled_seconds + std::min(*counted.stalled_seconds, seconds);
-    state.watched_seconds = kept * state.watched_seconds + seconds;
-  }
+  if (counted.stalls && counted.stalled_seconds) state.stalls.add(seconds, *counted.stalls, *counted.stalled_seconds);
   if (!counted.busy_seconds) return false;
   state.busy_share = std::min(*counted.busy_seconds / seconds, 1.0);
+  ++last_.cores;
   const double packets = counted.packets.value_or(0) * load.visits_per_packet;
   if (packets < 1 || *counted.busy_seconds <= 0) return false;
 
   const Count batches = receive_batches(counted, packets, load.rings, plane.batch);
   batches_counted_ = batches.has_value();
-  if (batches) state.mean_batch = packets / *batches;
   const double busy = *counted.busy_seconds * running_share(counted, seconds);
   const double polling = counted.rounds.value_or(0) * static_cast<double>(load.rings.size()) *
                          poll_time_.value().value_or(plane.poll_time);
-  const double upcalls = counted.upcalls.value_or(0) * upcall_time(plane);
-  // Both deductions are estimates, and must not eat the whole.
-  const double work = std::max(busy - (polling + upcalls) / state.speed, 0.05 * busy);
+  // Each deduction is an estimate, and must not eat the whole.
+  const double work = std::max(busy - polling / state.speed, 0.05 * busy);
   // Without a count of batches, assume that they are full: that promises no gain under load.
-  const CostSample sample{.seconds = seconds,
-                          .batches = batches.value_or(packets),
-                          .batch = state.mean_batch.value_or(plane.batch),
-                          .cost = work / packets,
-                          .busy_share = *state.busy_share};
-  return state.evidence.add(sample, costs_ ? costs_->estimate.batch_time / costs_->estimate.service : 0);
+  const double batch = batches ? packets / *batches : plane.batch;
+  const Costs known = costs_ ? costs_->estimate : Costs{.service = 1};
+  const double upcalls = counted.upcalls.value_or(0) / packets;
+  if (costs_ && state.evidence.warm()) {
+    state.upcalls.add(seconds, upcalls, work / packets * state.speed - known.batch_time / batch);
+    if (state.upcalls.time()) regressed_upcall_time_ = state.upcalls.time();
+  }
+  const auto net = [&](double cost) { return std::max(cost - upcalls * upcall_time(plane) / state.speed, 0.05 * cost); };
+  const bool changed = state.evidence.add({seconds, batches.value_or(packets), batch, net(work / packets), *state.busy_share}, known.batch_time / known.service);
+  if (counted.spell_packets > 0.0 && counted.spell_batches > 0.0 && counted.spell_seconds > 0.0) {
+    const double size = std::clamp(*counted.spell_packets / *counted.spell_batches, 1.0, 1.0 * plane.batch);
+    state.evidence.add_spell({*counted.spell_seconds, *counted.spell_batches, size, net(*counted.spell_seconds / *counted.spell_packets), *state.busy_share, true});
+  }
+
+  ++last_.active;
+  last_.work += std::min(work / seconds, 1.0);
+  last_.packets += batches ? packets : 0;
+  last_.batches += batches.value_or(0);
+  last_.in_doubt = last_.in_doubt || state.evidence.in_doubt();
+  return changed;
 }
 
 void CoreEstimator::refit(const PollingSwitch& plane) {
@@ -151,6 +157,7 @@ bool CoreEstimator::add(const std::map<std::string, CoreCounters>& counted,
                         const std::map<std::string, Load>& loads, double seconds,
                         const PollingSwitch& plane) {
   for (auto& [id, state] : cores_) state.unseen_seconds += seconds;
+  last_ = {};
   add_shared(counted, loads, seconds);
   bool changed = false;
   for (const auto& [id, core] : counted) {
@@ -173,6 +180,7 @@ void CoreEstimator::describe(PollingSwitch& plane) const {
     const double each = *upcall_share_.value();
     plane.upcall = {std::min(each, 1.0), std::min(upcall_time(plane) * std::max(each, 1.0), limits::longest_time)};
   }
+  const double stated_scv = plane.stalls.scv;
   double worst = -1;
   for (Core& core : plane.cores) {
     const auto found = cores_.find(core.id);
@@ -180,24 +188,16 @@ void CoreEstimator::describe(PollingSwitch& plane) const {
     const State& state = found->second;
     if (costs_) core.speed = state.speed;
     // One description serves all cores, so it is that of the worst core with traffic.
-    if (state.watched_seconds <= 0 || (state.rate <= 0 && worst >= 0)) continue;
-    const double share = std::min(state.stalled_seconds / state.watched_seconds, 0.99);
-    if (state.rate > 0 && share <= worst) continue;
-    if (state.rate > 0) worst = share;
-    plane.stalls.rate = std::min(state.stalls / (state.watched_seconds * (1 - share)), limits::rate);
-    plane.stalls.time = plane.stalls.rate > 1e-6 ? share / (1 - share) / plane.stalls.rate : 0;
-    plane.stalls.time = std::min(plane.stalls.time, limits::longest_time);
+    const double share = state.rate > 0 ? state.stalls.share().value_or(0) : -0.5;
+    if (!state.stalls.share() || share <= worst) continue;
+    worst = share;
+    plane.stalls = state.stalls.fit(stated_scv);
   }
 }
 
 std::optional<double> CoreEstimator::busy_share(const std::string& id) const {
   const auto found = cores_.find(id);
   return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt : found->second.busy_share;
-}
-
-std::optional<double> CoreEstimator::mean_batch(const std::string& id) const {
-  const auto found = cores_.find(id);
-  return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt : found->second.mean_batch;
 }
 
 }  // namespace sojourn

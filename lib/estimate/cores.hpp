@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "estimate/cost.hpp"
+#include "estimate/interruptions.hpp"
 #include "estimate/recent.hpp"
 #include "sojourn/counters.hpp"
 #include "sojourn/network.hpp"
@@ -34,7 +35,14 @@ class CoreEstimator {
   /// False where the counters give neither batches nor rounds.
   bool batches_counted() const { return batches_counted_; }
   std::optional<double> busy_share(const std::string& id) const;
-  std::optional<double> mean_batch(const std::string& id) const;
+  /// Over the last interval and all cores: the share of time on packets alone, without polling and
+  /// stalls, as the model has it; and the mean batch.
+  std::optional<double> work_share() const { return last_.cores > 0 ? std::optional(last_.work / last_.cores) : std::nullopt; }
+  std::optional<double> mean_batch() const { return last_.batches > 0 ? std::optional(last_.packets / last_.batches) : std::nullopt; }
+  /// Whether a core's last cost did not fit its evidence.
+  bool in_doubt() const { return last_.in_doubt; }
+  /// Whether the cores are idle enough for their batches to reflect trains.
+  bool shows_trains() const { return last_.work < 0.85 * last_.active && last_.batches >= 100; }
   /// The greatest share of its time that a core with traffic neither polled nor stalled.
   double sleep_share() const { return sleep_share_; }
   std::optional<double> upcall_share() const { return upcall_share_.value(); }
@@ -46,11 +54,17 @@ class CoreEstimator {
     double rate = 0;
     double unseen_seconds = 0;
     std::optional<double> busy_share;
-    std::optional<double> mean_batch;
-    // Stalls are rare, so these fade slowly and never start again.
-    double stalls = 0;
-    double stalled_seconds = 0;
-    double watched_seconds = 0;
+    StallEstimator stalls;
+    UpcallRegression upcalls;
+  };
+
+  struct Totals {
+    double cores = 0;
+    double active = 0;
+    double work = 0;
+    double packets = 0;
+    double batches = 0;
+    bool in_doubt = false;
   };
 
   bool add_core(State& state, const CoreCounters& counted, const Load& load, double seconds,
@@ -61,7 +75,9 @@ class CoreEstimator {
   double upcall_time(const PollingSwitch& plane) const;
 
   std::map<std::string, State> cores_;
+  Totals last_;
   std::optional<CostFit> costs_;
+  std::optional<double> regressed_upcall_time_;
   RecentRatio poll_time_{RecentRatio::Noise::denominator_counts};
   RecentRatio upcall_share_;
   RecentRatio upcall_time_{RecentRatio::Noise::denominator_counts};

@@ -22,6 +22,8 @@ struct CostSample {
   double batch = 1;
   double cost = 0;
   double busy_share = 0;
+  /// Whether `seconds` is a short spell of large batches within the interval.
+  bool spell = false;
 };
 
 /// What one core has shown, by size of batch. A size that is not seen again is remembered until
@@ -46,6 +48,11 @@ class CostEvidence {
   /// True if the workload has changed, and the older evidence was dropped.
   bool add(const CostSample& sample, double ratio);
 
+  /// Adds to the last sample, unless that one is in doubt.
+  void add_spell(const CostSample& sample);
+
+  /// Whether the last sample did not fit, so that the workload may be changing.
+  bool in_doubt() const { return direction_ != 0; }
   const std::map<int, Bin>& bins() const { return bins_; }
   /// False while the core has only been seen close to idle, when its costs say little.
   bool warm() const { return warm_; }

@@ -23,12 +23,16 @@ int bin_of(double batch) {
 
 /// How far a sample can lie from the straight line in 1 / batch, however long it is.
 double bias(const CostSample& sample) {
+  // A spell starts on caches that a stall has just emptied, so it reads a little dear.
+  if (sample.spell) return 0.08 + 0.3 / (sample.batch * sample.batch);
   const double cold = std::min(1.5, 0.2 * warm_share / sample.busy_share);
   return 0.03 + 0.3 / (sample.batch * sample.batch) + cold;
 }
 
 /// Counts no sample for more than a second's worth, since cores wander between samples too.
 double variance(const CostSample& sample) {
+  // One millisecond is good to about a tenth.
+  if (sample.spell) return 0.002 + 1e-5 / sample.seconds;
   const double cold = std::min(1.0, 0.1 * warm_share / sample.busy_share);
   return 1 / sample.batches + 0.001 / sample.seconds + cold * cold;
 }
@@ -62,13 +66,17 @@ void CostEvidence::keep(const CostSample& sample) {
   if (!warm && warm_) return;
   warm_ = warm;
   for (auto& [index, other] : bins_) other.age += sample.seconds;
-  Bin& bin = bins_[bin_of(sample.batch)];
+  Bin& bin = bins_[sample.spell ? -1 : bin_of(sample.batch)];
   const double weight = 1 / variance(sample);
   bin.weight = bin.weight * std::exp(-std::exchange(bin.age, 0) / memory_seconds) + weight;
   const double step = weight / bin.weight;
   bin.inverse_batch += step * (1 / sample.batch - bin.inverse_batch);
   bin.log_cost += step * (std::log(sample.cost) - bin.log_cost);
   bin.bias += step * (bias(sample) - bin.bias);
+}
+
+void CostEvidence::add_spell(const CostSample& sample) {
+  if (!in_doubt()) keep(sample);
 }
 
 bool CostEvidence::add(const CostSample& sample, double ratio) {

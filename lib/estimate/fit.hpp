@@ -32,8 +32,12 @@ struct Variants {
 /// Figures that were counted rather than modelled. Rates are per second.
 struct Measured {
   std::map<std::string, Figure> busy_shares;
-  std::map<std::string, Figure> mean_batches;
   Figure utilization;
+  /// The same without polling and stalls.
+  Figure work_share;
+  Figure mean_batch;
+  /// Whether the last costs did not fit the evidence before them.
+  bool costs_in_doubt = false;
   Figure loss;
   /// Per packet.
   Figure upcalls;

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "estimate/burst.hpp"
+
 namespace sojourn {
 namespace {
 
@@ -34,6 +36,9 @@ Switch SwitchEstimator::outline() const {
     device.plane = PollingSwitch{.service = {.scv = 0}};
   }
   if (auto* plane = std::get_if<PollingSwitch>(&device.plane)) {
+    plane->burst = burst_.value_or(plane->burst);
+    plane->assignment = sample.assignment.value_or(plane->assignment);
+    plane->isolate = sample.isolate.value_or(plane->isolate);
     plane->batch = sample.batch.value_or(plane->batch);
     if (!plane->service.known() && plane->service.scv == 1) plane->service.scv = 0;
   }
@@ -55,6 +60,8 @@ void SwitchEstimator::add_cores(const SwitchCounters& counted, double seconds) {
   if (cores_.add(*counted.cores, loads, seconds, std::get<PollingSwitch>(outline().plane))) {
     timeline_.interrupt();
   }
+  if (!cores_.shows_trains() || cores_.in_doubt()) return;
+  if (const SwitchFit now = fit(); now.solvable()) burst_ = fit_burst(now.device.estimate, *cores_.mean_batch());
 }
 
 void SwitchEstimator::add_symptoms(const SwitchCounters& counted, double seconds, double packets) {
@@ -78,14 +85,14 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
   const auto& [seconds, counted] = *step;
 
   if (counted.main_thread_packets) main_thread_rate_.add(seconds, *counted.main_thread_packets, seconds);
-  if (partial || !traffic_.add(counted, seconds, peak_span_)) {
+  if (partial || !traffic_.add(counted, seconds, options_.calm)) {
     timeline_.interrupt();
     return;
   }
   const double packets = traffic_.carried();
   if (counted.misses) {
     miss_.add(seconds, *counted.misses, packets);
-    peak_misses_.add(seconds, miss_.value().value_or(0) * traffic_.rate(), peak_span_);
+    peak_misses_.add(seconds, miss_.value().value_or(0) * traffic_.rate(), options_.calm);
   }
   add_symptoms(counted, seconds, packets);
   if (counted.cores) {
@@ -98,7 +105,7 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
 }
 
 Measured SwitchEstimator::measured() const {
-  Measured figures{.utilization = utilization_,
+  Measured figures{.utilization = utilization_, .work_share = utilization_,
                    .loss = traffic_.loss(),
                    .upcalls = cores_.upcall_share(),
                    .lost_upcalls = lost_upcalls_.value(),
@@ -109,11 +116,13 @@ Measured SwitchEstimator::measured() const {
   figures.flows = sample.flows;
   figures.flow_limit = sample.flow_limit;
   if (!sample.cores) return figures;
+  figures.work_share = cores_.work_share();
+  figures.mean_batch = cores_.mean_batch();
+  figures.costs_in_doubt = cores_.in_doubt();
   double busy = 0;
   double known = 0;
   for (const auto& [id, core] : *sample.cores) {
     const Figure share = figures.busy_shares[id] = cores_.busy_share(id);
-    figures.mean_batches[id] = cores_.mean_batch(id);
     busy += share.value_or(0);
     known += share ? 1 : 0;
   }

@@ -7,6 +7,7 @@
 #include "estimate/service.hpp"
 #include "estimate/timeline.hpp"
 #include "estimate/traffic.hpp"
+#include "sojourn/advisor.hpp"
 
 namespace sojourn {
 
@@ -14,8 +15,8 @@ namespace sojourn {
 class SwitchEstimator {
  public:
   /// `returns` is the share of packets that network functions send through the switch again.
-  SwitchEstimator(std::string name, std::optional<Switch> stated, double returns, double peak_span)
-      : name_(std::move(name)), stated_(std::move(stated)), returns_(returns), peak_span_(peak_span) {}
+  SwitchEstimator(std::string name, std::optional<Switch> stated, double returns, const AdvisorOptions& options)
+      : name_(std::move(name)), stated_(std::move(stated)), returns_(returns), options_(options) {}
 
   void add(SwitchCounters sample, double time, double received);
   /// A FIFO switch's arrivals and miss ratio are over all its packets, forwarded ones too.
@@ -37,7 +38,7 @@ class SwitchEstimator {
   std::string name_;
   std::optional<Switch> stated_;
   double returns_;
-  double peak_span_;
+  AdvisorOptions options_;
 
   Timeline<SwitchCounters> timeline_;
   TrafficEstimator traffic_;
@@ -46,6 +47,7 @@ class SwitchEstimator {
   RecentRatio miss_;
   RecentPeak peak_misses_;
   Figure utilization_;
+  std::optional<double> burst_;
   RecentRatio lost_upcalls_;
   RecentRatio main_thread_rate_;
   std::map<std::string, RecentRatio> tx_losses_;

@@ -1,8 +1,8 @@
 // Describing a switch from what its estimator has learnt.
 
-#include <fmt/format.h>
-
 #include <algorithm>
+
+#include <fmt/format.h>
 
 #include "estimate/switch_estimator.hpp"
 #include "network/limits.hpp"
@@ -21,13 +21,20 @@ std::vector<Queue> placed_queues(const PortCounters& port, const std::vector<Cor
   std::vector<Queue> queues;
   for (std::size_t i = 0; i < port.queues.size(); ++i) {
     const auto core = std::ranges::find(cores, port.queues[i].core, &Core::id) - cores.begin();
-    queues.push_back({core, rated ? traffic->queues[i].value().value_or(0) : 0});
+    queues.push_back(
+        {core, rated ? traffic->queues[i].value().value_or(0) : 0, port.queues[i].pinned});
     all += queues.back().share;
   }
   for (Queue& queue : queues) {
     queue.share = all > 0 ? queue.share / all : 1 / static_cast<double>(queues.size());
   }
   return queues;
+}
+
+bool counts_spells(const SwitchCounters& sample) {
+  return sample.cores && std::ranges::any_of(*sample.cores, [](const auto& core) {
+           return core.second.spell_packets.has_value();
+         });
 }
 
 void set_costs(Switch& device, const Costs& costs) {
@@ -54,7 +61,8 @@ void SwitchEstimator::fit_ports(PollingSwitch& plane, SwitchFit& fit) const {
   const SwitchCounters& sample = *timeline_.last();
   if (sample.cores) {
     std::vector<Core> cores;
-    for (const auto& [id, counters] : *sample.cores) cores.push_back({.id = id});
+    for (const auto& [id, counters] : *sample.cores)
+      cores.push_back({.id = id, .node = counters.node.value_or(0)});
     plane.cores = std::move(cores);
   }
   std::map<std::string, Port> ports;
@@ -66,14 +74,16 @@ void SwitchEstimator::fit_ports(PollingSwitch& plane, SwitchFit& fit) const {
     const auto* traffic = found == traffic_.ports().end() ? nullptr : &found->second;
     if (traffic != nullptr) port.arrivals = traffic->rate();
     if (sample.cores) port.queues = placed_queues(counters, plane.cores, traffic);
+    if (counters.node) port.node = counters.node;
     if (counters.ring) port.ring = counters.ring;
     if (!port.ring && plane.ring == PollingSwitch{}.ring) unsized.push_back(name);
   }
   plane.ports = std::move(ports);
   if (!unsized.empty()) {
     unsized.resize(std::min<std::size_t>(unsized.size(), 8));
-    fit.notes.push_back(fmt::format("The counters give no ring size for {}, so {} is assumed; state {}.",
-                                    fmt::join(unsized, ", "), plane.ring, key("ring")));
+    fit.notes.push_back(
+        fmt::format("The counters give no ring size for {}, so {} is assumed; state {}.",
+                    fmt::join(unsized, ", "), plane.ring, key("ring")));
   }
 }
 
@@ -99,19 +109,30 @@ void SwitchEstimator::fit_polling(Switch device, SwitchFit& fit) const {
     set_costs(fit.device.estimate, costs->estimate);
     set_costs(fit.device.fastest, costs->cheapest);
     set_costs(fit.device.slowest, costs->dearest);
-    set_costs(fit.device.cautious, costs->dearest);
+    set_costs(fit.device.cautious, options_.cautious ? costs->dearest : costs->estimate);
     fit.bounded = costs->bounded;
     if (!cores_.batches_counted()) {
-      fit.notes.emplace_back("The counters give neither batches nor rounds, so the capacity is rate over busy share, which is too low for a switch that batches.");
+      fit.notes.emplace_back(
+          "The counters give neither batches nor rounds, so the capacity is rate over busy share, "
+          "which is too low for a switch that batches.");
     } else if (!costs->bounded) {
-      fit.notes.emplace_back("The switch has been close to idle, where packets cost far more than under load. Its real capacity is probably much higher.");
+      fit.notes.emplace_back(
+          "The switch has been close to idle, where packets cost far more than under load. Its "
+          "real capacity is probably much higher.");
     }
+  }
+  if (costs && costs->bounded && !counts_spells(*sample) &&
+      costs->dearest.per_packet(plane.batch) > 2 * costs->cheapest.per_packet(plane.batch)) {
+    fit.notes.emplace_back(
+        "The bounds are wide because only small batches have been seen. On Open vSwitch, "
+        "other_config:pmd-perf-metrics=true would show the occasional large ones.");
   }
   fit.costs_known = (costs || stated) && !plane.ports.empty() && !plane.cores.empty();
   if (plane.cores.empty()) fit.notes.emplace_back("The switch has no polling cores.");
   if (cores_.sleep_share() > noticeable_sleep) {
-    fit.notes.push_back(fmt::format("A core sleeps {} of the time. The wait for it to wake is not in the predicted latency.",
-                                    format_quantity(cores_.sleep_share(), Unit::share)));
+    fit.notes.push_back(fmt::format(
+        "A core sleeps {} of the time. The wait for it to wake is not in the predicted latency.",
+        format_quantity(cores_.sleep_share(), Unit::share)));
   }
 
   for (auto& [name, port] : std::get<PollingSwitch>(fit.device.cautious.plane).ports) {
@@ -129,18 +150,20 @@ void SwitchEstimator::fit_queue(Switch device, SwitchFit& fit) const {
   // One busy time cannot be split between an ASIC and a processor.
   const bool fitted = service_.measured() && (buffered == nullptr || !buffered->asic);
   if (fitted && !service_.variance_measured() && buffered == nullptr && !service.known()) {
-    fit.notes.push_back(fmt::format("Without busy_seconds_squared the service time's scv is taken as {}; state {}.",
-                                    service.scv, key("service.scv")));
+    fit.notes.push_back(
+        fmt::format("Without busy_seconds_squared the service time's scv is taken as {}; state {}.",
+                    service.scv, key("service.scv")));
   }
   if (fitted) service = service_.fit(service);
   if (buffered != nullptr) service.scv = 1;
-  fit.costs_known = service.known() && (buffered == nullptr || !buffered->asic || buffered->asic->service.known());
+  fit.costs_known = service.known() &&
+                    (buffered == nullptr || !buffered->asic || buffered->asic->service.known());
   fit.device = {device, device, device, device};
 
   const double uncertainty = fitted ? service_.uncertainty() : 1;
   scale_time(queue_of(fit.device.fastest).second, 1 / uncertainty);
   scale_time(queue_of(fit.device.slowest).second, uncertainty);
-  scale_time(queue_of(fit.device.cautious).second, uncertainty);
+  scale_time(queue_of(fit.device.cautious).second, options_.cautious ? uncertainty : 1);
   double peak = 0;
   for (const auto& [name, port] : traffic_.ports()) peak += port.peak.value();
   queue_of(fit.device.cautious).first = std::clamp(peak, arrivals, limits::rate);
@@ -148,7 +171,8 @@ void SwitchEstimator::fit_queue(Switch device, SwitchFit& fit) const {
 
 SwitchFit SwitchEstimator::fit() const {
   Switch device = outline();
-  SwitchFit fit{.counted = traffic_.known(), .traffic_known = traffic_.known() || entering_rate(device) > 0,
+  SwitchFit fit{.counted = traffic_.known(),
+                .traffic_known = traffic_.known() || entering_rate(device) > 0,
                 .miss_known = miss_.value() || device.miss > 0,
                 .measured = measured()};
   if (miss_.value()) device.miss = std::min(*miss_.value(), 1.0);
@@ -166,10 +190,15 @@ SwitchFit SwitchEstimator::fit() const {
   } else if (!fit.traffic_known) {
     fit.notes.emplace_back("The arrival rate is unknown until two samples have counted packets.");
   } else if (!fit.costs_known) {
-    fit.notes.push_back(fmt::format("The cost of a packet is unknown until packets and busy_seconds have both moved; or state {}.", key("service")));
+    fit.notes.push_back(
+        fmt::format("The cost of a packet is unknown until packets and busy_seconds have both "
+                    "moved; or state {}.",
+                    key("service")));
   }
   if (!fit.miss_known && !device.controller.empty() && entering_rate(fit.device.estimate) > 0) {
-    fit.notes.push_back(fmt::format("The counters give no misses, so the latency leaves the controller out; state {}.", key("miss")));
+    fit.notes.push_back(fmt::format(
+        "The counters give no misses, so the latency leaves the controller out; state {}.",
+        key("miss")));
   }
   return fit;
 }

@@ -28,11 +28,11 @@ Count read_count(const Value& parent, std::string_view key) {
   return count;
 }
 
-std::optional<int> read_size(const Value& parent, std::string_view key, int most) {
+std::optional<int> read_size(const Value& parent, std::string_view key, int most, int least = 1) {
   if (!read_count(parent, key)) return std::nullopt;
   const Value value = parent.at(key);
   const int size = value.whole();
-  if (size < 1 || size > most) value.fail(fmt::format("must be from 1 to {}", most));
+  if (size < least || size > most) value.fail(fmt::format("must be from {} to {}", least, most));
   return size;
 }
 
@@ -57,19 +57,22 @@ auto read_map(const Value& parent, std::string_view key, std::size_t most, Read 
 }
 
 CoreCounters read_core(const Value& value) {
-  auto core = read_counts<CoreCounters>(value, {"epoch"});
+  auto core = read_counts<CoreCounters>(value, {"epoch", "node"});
+  core.node = read_size(value, "node", limits::cores, 0);
   core.epoch = read_count(value, "epoch");
   return core;
 }
 
 PortCounters read_port(const Value& value, const SwitchCounters& owner) {
-  auto port = read_counts<PortCounters>(value, {"ring", "queues"});
+  auto port = read_counts<PortCounters>(value, {"ring", "queues", "node"});
+  port.node = read_size(value, "node", limits::cores, 0);
   port.ring = read_size(value, "ring", limits::ring);
   const auto queues = present(value, "queues");
   if (!queues) return port;
   if (queues->node().children.size() > limits::queues) queues->fail("too many queues");
   for (const Value& item : queues->items()) {
-    auto queue = read_counts<QueueCounters>(item, {"core", "busy_ratio"});
+    auto queue = read_counts<QueueCounters>(item, {"core", "busy_ratio", "pinned"});
+    if (const auto pinned = present(item, "pinned")) queue.pinned = pinned->flag();
     queue.core = item.at("core").name();
     if (!owner.cores || !owner.cores->contains(queue.core)) {
       item.at("core").fail(fmt::format("this switch lists no core '{}'", queue.core));
@@ -82,7 +85,9 @@ PortCounters read_port(const Value& value, const SwitchCounters& owner) {
 
 SwitchCounters read_switch(const Value& value) {
   auto device =
-      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch", "flows", "flow_limit"});
+      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch", "flows", "flow_limit", "assignment", "isolate"});
+  if (const auto policy = present(value, "assignment")) device.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
+  if (const auto isolate = present(value, "isolate")) device.isolate = isolate->flag();
   device.flows = read_count(value, "flows");
   device.flow_limit = read_count(value, "flow_limit");
   device.epoch = read_count(value, "epoch");
@@ -106,6 +111,7 @@ void open_counts(JsonWriter& json, std::string_view key, const Part& part) {
   json.open_map(key);
   for (const auto& field : count_fields<Part>) json.optional_number(field.name, part.*field.member);
   if constexpr (requires { part.epoch; }) json.optional_number("epoch", part.epoch);
+  if constexpr (requires { part.node; }) json.optional_number("node", part.node);
 }
 
 void write_port(JsonWriter& json, const std::string& name, const PortCounters& port) {
@@ -116,6 +122,7 @@ void write_port(JsonWriter& json, const std::string& name, const PortCounters& p
     open_counts(json, "", queue);
     json.text("core", queue.core);
     json.optional_number("busy_ratio", queue.busy_ratio);
+    if (queue.pinned) json.flag("pinned", true);
     json.close();
   }
   json.close();
@@ -126,6 +133,8 @@ void write_switch(JsonWriter& json, const std::string& name, const SwitchCounter
   open_counts(json, name, device);
   if (device.controller) json.text("controller", *device.controller);
   json.optional_number("batch", device.batch);
+  if (device.assignment) json.text("assignment", assignment_names().at(static_cast<std::size_t>(*device.assignment)));
+  if (device.isolate) json.flag("isolate", device.isolate);
   json.optional_number("flows", device.flows);
   json.optional_number("flow_limit", device.flow_limit);
   if (device.cores) {

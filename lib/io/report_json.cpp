@@ -90,11 +90,15 @@ void write_advice(JsonWriter& json, Each each) {
 void write_switch_advice(JsonWriter& json, const SwitchAdvice& advice) {
   json.open_map("advice");
   write_advice(json, [&](auto write) { write_sizings(json, advice, write); });
-  if (!advice.port_rings.empty()) {
-    json.open_map("port_rings");
-    for (const auto& [port, ring] : advice.port_rings) json.number(port, ring);
+  const auto write_counts = [&](std::string_view key, const auto& counts) {
+    if (counts.empty()) return;
+    json.open_map(key);
+    for (const auto& [name, count] : counts) json.number(fmt::format("{}", name), count);
     json.close();
-  }
+  };
+  write_counts("cores_by_node", advice.cores_by_node);
+  write_counts("port_queues", advice.port_queues);
+  write_counts("port_rings", advice.port_rings);
   json.number("max_arrivals_pps", advice.max_arrivals);
   json.close();
 }
@@ -104,6 +108,15 @@ void write_observation(JsonWriter& json, const Observation& observation) {
   json.number("capacity_upper_pps", observation.capacity_upper);
   json.flag("stale", observation.stale);
   json.number("sample_time", observation.time);
+  json.open_map("fit");
+  json.flag("poor", observation.poor_fit);
+  for (const auto& [key, figure] : {std::pair{"busy_ratio", observation.busy}, {"batch_packets", observation.batch}, {"loss_ratio", observation.loss}}) {
+    json.open_map(key);
+    json.number("predicted", figure.predicted);
+    json.number("observed", figure.observed);
+    json.close();
+  }
+  json.close();
   json.open_list("findings");
   for (const Finding& finding : observation.findings) {
     json.open_map();
@@ -146,6 +159,8 @@ void write_switch(JsonWriter& json, const SwitchReport& report) {
     write_each(json, "ports", report.ports, write_traffic);
     write_each(json, "cores", report.cores, [](JsonWriter& out, const CoreReport& core) {
       out.number("utilization_ratio", core.utilization);
+      out.optional_number("node", core.node);
+      if (core.pinned) out.flag("pinned", true);
     });
   }
   if (!report.functions.empty()) write_each(json, "functions", report.functions, write_traffic);

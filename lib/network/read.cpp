@@ -72,8 +72,14 @@ std::vector<Core> read_cores(const Value& value) {
   }
   std::vector<Core> cores;
   for (const Value& core : kind == Node::Kind::list ? value.items() : value.entries()) {
-    cores.push_back({.id = kind == Node::Kind::list ? std::to_string(cores.size()) : core.key(),
-                     .speed = core.quantity(Unit::none)});
+    Core& added = cores.emplace_back(Core{.id = kind == Node::Kind::list ? std::to_string(cores.size()) : core.key()});
+    if (core.node().kind == Node::Kind::map) {
+      core.allow({"speed", "node"});
+      core.read("speed", added.speed, Unit::none);
+      core.read("node", added.node);
+    } else {
+      added.speed = core.quantity(Unit::none);
+    }
   }
   return cores;
 }
@@ -98,9 +104,10 @@ std::vector<Queue> read_queues(const Value& value, const std::vector<Core>& core
   std::vector<std::size_t> unstated;
   double rest = 1;
   for (const Value& item : value.items()) {
-    item.allow({"core", "share"});
+    item.allow({"core", "share", "pinned"});
     Queue& queue = queues.emplace_back(Queue{.share = 0});
     if (const auto core = item.find("core")) queue.core = find_core(*core, cores);
+    if (const auto pinned = item.find("pinned")) queue.pinned = pinned->flag();
     if (!item.find("share")) unstated.push_back(queues.size() - 1);
     item.read("share", queue.share, Unit::share);
     rest -= queue.share;
@@ -120,9 +127,10 @@ struct Reader {
   }
 
   Port port(const Value& value, const std::vector<Core>& cores) const {
-    value.allow({"arrivals", "queues", "ring", "service"});
+    value.allow({"arrivals", "queues", "ring", "service", "node"});
     Port port{.arrivals = arrivals(value), .service = find_service(value)};
     value.read("ring", port.ring);
+    value.read("node", port.node);
     if (const auto queues = value.find("queues")) port.queues = read_queues(*queues, cores);
     return port;
   }
@@ -145,7 +153,7 @@ struct Reader {
 
   PollingSwitch polling(const Value& value) const {
     value.allow({"kind", "cores", "ring", "batch", "service", "batch_time", "poll_time", "burst",
-                 "upcall", "stalls", "miss", "controller", "ports", "arrivals"});
+                 "upcall", "stalls", "miss", "controller", "ports", "arrivals", "assignment", "isolate"});
     PollingSwitch plane{.service = find_service(value).value_or(Service{})};
     if (const auto cores = value.find("cores")) plane.cores = read_cores(*cores);
     value.read("ring", plane.ring);
@@ -153,6 +161,8 @@ struct Reader {
     value.read("batch_time", plane.batch_time, Unit::seconds);
     value.read("poll_time", plane.poll_time, Unit::seconds);
     value.read("burst", plane.burst, Unit::none);
+    if (const auto policy = value.find("assignment")) plane.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
+    if (const auto isolate = value.find("isolate")) plane.isolate = isolate->flag();
     if (const auto upcall = value.find("upcall")) {
       upcall->allow({"share", "time"});
       if (whole || upcall->find("share")) plane.upcall.share = read_share(upcall->at("share"));
@@ -235,13 +245,22 @@ Function read_function(const Value& value) {
   return function;
 }
 
+/// The share of packets that a link corrupts: a buffer need lose no fewer (Singh's rule).
+double read_link_loss(const Value& value) {
+  value.allow({"bit_error_rate", "packet_bytes"});
+  const double errors = value.at("bit_error_rate").quantity(Unit::none);
+  if (errors <= 0 || errors >= 1) value.at("bit_error_rate").fail("must be between 0 and 1, such as 1e-12");
+  return -std::expm1(8.0 * read_count(value.at("packet_bytes"), 1 << 20) * std::log1p(-errors));
+}
+
 Objectives read_objectives(const Value& value) {
-  value.allow({"latency", "latency_p99", "loss", "occupancy"});
+  value.allow({"latency", "latency_p99", "loss", "occupancy", "link"});
   Objectives objectives;
   value.read("latency", objectives.latency, Unit::seconds);
   value.read("latency_p99", objectives.latency_p99, Unit::seconds);
   value.read("loss", objectives.loss, Unit::share);
   value.read("occupancy", objectives.occupancy, Unit::share);
+  if (const auto link = value.find("link")) objectives.loss = std::min(objectives.loss.value_or(1), read_link_loss(*link));
   return objectives;
 }
 

@@ -66,6 +66,7 @@ void check_queues(const Key& key, const Port& port, std::size_t cores) {
   double total = 0;
   for (const Queue& queue : port.queues) {
     if (queue.core && *queue.core >= cores) key.fail("a queue is on a core that does not exist");
+    if (queue.pinned && !queue.core) key.fail("a pinned queue needs a 'core'");
     check_share(key, queue.share);
     total += queue.share;
   }
@@ -116,13 +117,17 @@ struct Validator {
   void port(const Key& key, const Port& port, const PollingSwitch& plane) const {
     within(key / "arrivals", port.arrivals, 0, limits::rate);
     if (port.ring) within(key / "ring", *port.ring, 1, limits::ring);
+    if (port.node) within(key / "node", *port.node, 0, limits::cores);
     if (port.service) service(key / "service", *port.service);
     check_queues(key / "queues", port, plane.cores.size());
   }
 
   void plane(const Key& key, const Switch& /*device*/, const PollingSwitch& plane) const {
     within(key / "cores", static_cast<double>(plane.cores.size()), 1, limits::cores);
-    for (const Core& core : plane.cores) within(key / "cores" / core.id, core.speed, 1e-3, 1e3);
+    for (const Core& core : plane.cores) {
+      within(key / "cores" / core.id, core.speed, 1e-3, 1e3);
+      within(key / "cores" / core.id / "node", core.node, 0, limits::cores);
+    }
     within(key / "ring", plane.ring, 1, limits::ring);
     within(key / "batch", plane.batch, 1, limits::batch);
     check_time(key / "batch_time", plane.batch_time);

@@ -73,18 +73,21 @@ class Entries {
 std::string cores_text(const std::vector<Core>& cores) {
   if (cores == equal_cores(static_cast<int>(cores.size()))) return std::to_string(cores.size());
   Entries entries;
-  for (const Core& core : cores) entries.number(name_text(core.id), core.speed);
+  for (const Core& core : cores) {
+    entries.text(name_text(core.id), core.node == 0 ? number_text(core.speed) : Entries().number("speed", core.speed).number("node", core.node).flow());
+  }
   return entries.flow();
 }
 
 std::string port_text(const Port& port, const std::vector<Core>& cores) {
   Entries entries;
-  entries.number("arrivals", port.arrivals).number("ring", port.ring);
+  entries.number("arrivals", port.arrivals).number("ring", port.ring).number("node", port.node);
   entries.service("service", port.service);
   std::vector<std::string> queues;
   for (const Queue& queue : port.queues) {
     Entries each;
     if (queue.core) each.text("core", name_text(cores.at(*queue.core).id));
+    if (queue.pinned) each.text("pinned", "true");
     queues.push_back(each.number("share", queue.share).flow());
   }
   if (!queues.empty()) entries.text("queues", fmt::format("[{}]", fmt::join(queues, ", ")));
@@ -97,6 +100,8 @@ void write_plane(Entries& entries, const PollingSwitch& plane) {
   entries.service("service", plane.service);
   entries.nonzero("batch_time", plane.batch_time).nonzero("poll_time", plane.poll_time);
   if (plane.burst != 1) entries.number("burst", plane.burst);
+  if (plane.assignment != Assignment::cycles) entries.text("assignment", assignment_names().at(static_cast<std::size_t>(plane.assignment)));
+  if (!plane.isolate) entries.text("isolate", "false");
   if (plane.upcall != Upcall{}) {
     Entries upcall;
     upcall.number("share", plane.upcall.share).number("time", plane.upcall.time);

@@ -39,12 +39,6 @@ std::optional<int> small(const Count& value) {
   return value && *value <= 0x1p20 ? std::optional(static_cast<int>(*value)) : std::nullopt;
 }
 
-/// The core that a `pmd thread numa_id N core_id C:` line names.
-std::optional<std::string> core_of(std::string_view line) {
-  const auto id = line.starts_with("pmd thread") ? small(after(line, "core_id")) : std::nullopt;
-  return id ? std::optional(std::to_string(*id)) : std::nullopt;
-}
-
 using Label = std::pair<std::string_view, Count ThreadStats::*>;
 constexpr auto labels = std::to_array<Label>({
     {"packets received:", &ThreadStats::packets},
@@ -108,6 +102,11 @@ DatapathPort& add_port(std::string_view line, Datapath& datapath) {
 }
 
 }  // namespace
+
+std::optional<std::string> core_of(std::string_view line) {
+  const auto id = line.starts_with("pmd thread") ? small(after(line, "core_id")) : std::nullopt;
+  return id ? std::optional(std::to_string(*id)) : std::nullopt;
+}
 
 PmdStats parse_pmd_stats(std::string_view text) {
   PmdStats stats;

@@ -13,6 +13,12 @@
 
 namespace sojourn::daemon::ovs {
 
+/// The most packets that a PMD takes from a queue at once (NETDEV_MAX_BURST).
+inline constexpr int batch_limit = 32;
+
+/// The core that a `pmd thread numa_id N core_id C:` line names.
+std::optional<std::string> core_of(std::string_view line);
+
 /// One thread's totals since it started or was cleared.
 struct ThreadStats {
   Count packets;

@@ -1,7 +1,9 @@
 #include "sources/ovs/ovsdb.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <charconv>
+#include <sstream>
 
 namespace sojourn::daemon::ovs {
 namespace {
@@ -28,13 +30,28 @@ Count count(const Column& column, std::string_view key) {
   return found != column.end() && found->second->number >= 0.0 ? found->second->number : std::nullopt;
 }
 
+std::string text(const Column& column, std::string_view key) {
+  return column.contains(key) ? column.at(key)->text : "";
+}
+
+/// Such as `0:3,1:7`.
+std::map<int, std::string> read_pins(std::string affinity) {
+  std::ranges::replace_if(affinity, [](char c) { return c == ':' || c == ',' || c == '='; }, ' ');
+  std::istringstream words(affinity);
+  std::map<int, std::string> pins;
+  for (int queue = 0, core = 0; words >> queue >> core;) pins[queue] = std::to_string(core);
+  return pins;
+}
+
+std::optional<int> number(const Column& column, std::string_view key, int least, int most) {
+  const std::string digits = text(column, key);
+  int value = -1;
+  std::from_chars(digits.data(), digits.data() + digits.size(), value);
+  return value >= least && value <= most ? std::optional(value) : std::nullopt;
+}
+
 std::optional<int> size(const Column& column, std::string_view key) {
-  const auto found = column.find(key);
-  if (found == column.end()) return std::nullopt;
-  const std::string& text = found->second->text;
-  int value = 0;
-  std::from_chars(text.data(), text.data() + text.size(), value);
-  return value > 0 && value <= largest_ring ? std::optional(value) : std::nullopt;
+  return number(column, key, 1, largest_ring);
 }
 
 /// `rx_q3_packets`, or for vhost `rx_q3_good_packets`.
@@ -57,9 +74,12 @@ void add_row(const Column& row, std::map<std::string, Interface>& interfaces) {
       .rx_dropped = count(statistics, "rx_dropped"),
       .tx_packets = count(statistics, "tx_packets"),
       .tx_ring_full = count(statistics, "ovs_tx_failure_drops")};
+  const Column status = read_column(cell("status"));
+  port.node = number(status, port.vhost ? "numa" : "numa_id", 0, 1024);
+  port.pins = read_pins(text(read_column(cell("other_config")), "pmd-rxq-affinity"));
   if (port.vhost) {
     // Odd rings carry the guest's packets to the switch. Their drops happen inside the guest.
-    port.ring = size(read_column(cell("status")), "vring_1_size");
+    port.ring = size(status, "vring_1_size");
   } else if (type == "dpdk") {
     port.rx_missed = count(statistics, "rx_missed_errors");
     // The database keeps a request that the switch has refused.
@@ -73,9 +93,30 @@ void add_row(const Column& row, std::map<std::string, Interface>& interfaces) {
 
 }  // namespace
 
+std::string_view select_settings() {
+  return R"(["Open_vSwitch",{"op":"select","table":"Open_vSwitch","where":[],)"
+         R"("columns":["other_config"]}])";
+}
+
+Settings parse_settings(const Node& reply) {
+  Settings settings;
+  for (const Value& result : Value(reply).items()) {
+    for (const Value& row : result.at("rows").items()) {
+      const auto cell = row.find("other_config");
+      const Column config = read_column(cell ? &cell->node() : nullptr);
+      settings.perf_metrics = text(config, "pmd-perf-metrics") == "true";
+      if (text(config, "pmd-rxq-assign") == "roundrobin") settings.assignment = Assignment::roundrobin;
+      if (text(config, "pmd-rxq-assign") != "group") continue;
+      settings.assignment = Assignment::group;
+      settings.isolate = text(config, "pmd-rxq-isolate") != "false";  // No other policy honours it.
+    }
+  }
+  return settings;
+}
+
 std::string_view select_interfaces() {
   return R"(["Open_vSwitch",{"op":"select","table":"Interface","where":[],)"
-         R"("columns":["name","type","options","statistics","status"]}])";
+         R"("columns":["name","type","options","other_config","statistics","status"]}])";
 }
 
 std::map<std::string, Interface> parse_interfaces(const Node& reply) {

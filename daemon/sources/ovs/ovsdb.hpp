@@ -22,7 +22,21 @@ struct Interface {
   Count tx_ring_full;
   /// By queue id.
   std::map<int, double> queue_packets;
+  std::optional<int> node;
+  /// `pmd-rxq-affinity`: the core of each pinned queue.
+  std::map<int, std::string> pins;
 };
+
+/// What matters here of the Open_vSwitch table's `other_config`.
+struct Settings {
+  bool perf_metrics = false;
+  Assignment assignment = Assignment::cycles;
+  bool isolate = true;
+};
+
+/// The parameters of a `transact` that reads them, and its result. Throws InputError.
+std::string_view select_settings();
+Settings parse_settings(const document::Node& reply);
 
 /// The parameters of a `transact` that reads the table.
 std::string_view select_interfaces();

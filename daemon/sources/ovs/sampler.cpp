@@ -5,8 +5,6 @@
 namespace sojourn::daemon::ovs {
 namespace {
 
-constexpr int batch_limit = 32;  // NETDEV_MAX_BURST
-
 /// Each PMD by `pmd-perf-show`, with the exact cycles of `pmd-stats-show`.
 std::map<std::string, ThreadStats> merge(const Snapshot& snapshot) {
   std::map<std::string, ThreadStats> threads =
@@ -136,12 +134,26 @@ Count Sampler::ring_drops(const std::string& name, const Interface& interface, c
   return drops.total;
 }
 
+void Sampler::add_spells(const Snapshot& snapshot, SwitchCounters& counters) {
+  for (const auto& [id, history] : snapshot.history) {
+    if (!pmds_.contains(id) || !frequency_) continue;
+    Pmd& pmd = pmds_.at(id);
+    const Spells fresh = large_batches(history, pmd.history_time, frequency_->hertz);
+    pmd.history_time = std::ranges::max(history, {}, &Millisecond::time).time;
+    CoreCounters& core = counters.cores->at(id);
+    core.spell_packets = pmd.spell_packets += fresh.packets;
+    core.spell_batches = pmd.spell_batches += fresh.batches;
+    core.spell_seconds = pmd.spell_seconds += fresh.cycles / frequency_->hertz;
+  }
+}
+
 void Sampler::add_ports(const Snapshot& snapshot, SwitchCounters& counters) {
   std::map<std::string, std::map<int, QueueCounters>> polled;
   for (const auto& [id, pmd] : snapshot.queues.cores) {
+    if (!counters.cores->contains(id)) continue;
+    counters.cores->at(id).node = std::min(pmd.numa, 1024);
     for (const RxQueue& queue : pmd.queues) {
-      if (queue.enabled && counters.cores->contains(id))
-        polled[queue.port][queue.id] = {.core = id, .busy_ratio = queue.usage};
+      if (queue.enabled) polled[queue.port][queue.id] = {.core = id, .busy_ratio = queue.usage, .pinned = pmd.isolated};
     }
   }
   std::erase_if(drops_, [&](const auto& port) { return !polled.contains(port.first); });
@@ -152,12 +164,14 @@ void Sampler::add_ports(const Snapshot& snapshot, SwitchCounters& counters) {
         counters.ports[name] = {.ring = live.ring ? live.ring : interface.ring,
                                 .packets = live.rx_packets ? live.rx_packets : interface.rx_packets,
                                 .drops = ring_drops(name, interface, live.rx_dropped)};
+    port.node = interface.node;
     if (interface.vhost) {
       port.tx_packets = interface.tx_packets;
       port.tx_drops = interface.tx_ring_full;
     }
     for (auto& [id, queue] : queues) {
       if (interface.queue_packets.contains(id)) queue.packets = interface.queue_packets.at(id);
+      queue.pinned = queue.pinned || (interface.pins.contains(id) && interface.pins.at(id) == queue.core);
       port.queues.push_back(std::move(queue));
     }
   }
@@ -183,6 +197,11 @@ Sampler::Sample Sampler::next(const Snapshot& snapshot) {
   const auto& main_thread =
       snapshot.stats.main_thread ? snapshot.stats.main_thread : snapshot.perf.main_thread;
   if (main_thread) counters.main_thread_packets = main_thread->packets;
+  if (snapshot.settings) {
+    counters.assignment = snapshot.settings->assignment;
+    counters.isolate = snapshot.settings->isolate;
+  }
+  add_spells(snapshot, counters);
   add_ports(snapshot, counters);
   return {time_, std::move(counters)};
 }

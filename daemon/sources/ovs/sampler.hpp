@@ -5,6 +5,7 @@
 
 #include "sources/ovs/appctl.hpp"
 #include "sources/ovs/busy.hpp"
+#include "sources/ovs/history.hpp"
 #include "sources/ovs/ovsdb.hpp"
 
 namespace sojourn::daemon::ovs {
@@ -25,7 +26,9 @@ struct Snapshot {
   RxQueues queues;
   Datapath datapath;
   std::map<std::string, Interface> interfaces;
-  /// By core id.
+  std::optional<Settings> settings;
+  /// Both by core id.
+  std::map<std::string, std::vector<Millisecond>> history;
   std::map<std::string, Scheduling> scheduling;
 };
 
@@ -48,6 +51,10 @@ class Sampler {
     double busy_seconds = 0;
     double idle_seconds = 0;
     double upcall_seconds = 0;
+    double spell_packets = 0;
+    double spell_batches = 0;
+    double spell_seconds = 0;
+    double history_time = 0;
     double watched_cycles = 0;
     double watched_seconds = 0;
   };
@@ -62,6 +69,7 @@ class Sampler {
   void learn_frequency(const std::map<std::string, ThreadStats>& threads, double seconds);
   CoreCounters next_core(const std::string& id, const ThreadStats& stats, const Snapshot& snapshot,
                          double seconds);
+  void add_spells(const Snapshot& snapshot, SwitchCounters& counters);
   void add_ports(const Snapshot& snapshot, SwitchCounters& counters);
   Count ring_drops(const std::string& name, const Interface& interface, const Count& live);
 

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "advise/resize.hpp"
+#include "advise/placement.hpp"
 #include "scenario.hpp"
 #include "sojourn/advise.hpp"
 #include "sojourn/predict.hpp"
@@ -26,6 +26,14 @@ Network read(const std::string& yaml, std::vector<Override> overrides = {}) {
 
 SwitchAdvice advice_for(std::vector<Override> overrides) {
   return *advise(read(host, std::move(overrides))).switches.at("vs").advice;
+}
+
+/// The id of each queue's core.
+std::string placement(const PollingSwitch& plane, const std::string& port) {
+  std::string ids;
+  for (const Queue& queue : plane.ports.at(port).queues)
+    ids += plane.cores.at(queue.core.value()).id;
+  return ids;
 }
 
 int cores(Scenario& scenario) {
@@ -116,12 +124,72 @@ TEST_CASE("the highest rate and the smallest buffer match the single queue's for
   CHECK(finite.switches.at("s").advice->buffers.at("shared").smallest == 9);
 }
 
-TEST_CASE("placed queues are dealt back and forth, the busiest first") {
-  PollingSwitch plane{.service = {1e-6}};
-  plane.ports["p"] = {.arrivals = 1, .queues = {{0, 0.1}, {0, 0.4}, {0, 0.2}, {0, 0.3}}};
-  const std::vector<Queue> expected{{0, 0.1}, {0, 0.4}, {1, 0.2}, {1, 0.3}};
-  CHECK(with_cores(plane, 2).ports.at("p").queues == expected);
+TEST_CASE("queues are dealt as each of Open vSwitch's policies does") {
+  const auto [policy, expected] =
+      GENERATE(table<Assignment, std::string>({{Assignment::cycles, "00110"},
+                                               {Assignment::group, "10111"},
+                                               {Assignment::roundrobin, "01010"}}));
+  PollingSwitch plane{.service = {1e-6}, .assignment = policy};
+  plane.ports["p"] = {.arrivals = 1,
+                      .queues = {{0, 0.1}, {0, 0.5}, {0, 0.15}, {0, 0.2}, {0, 0.05}}};
+  CHECK(placement(with_cores(plane, 2), "p") == expected);
   CHECK(with_cores(plane, 1) == plane);
+}
+
+TEST_CASE("a pinned queue keeps its core to itself, and cores go to the node that needs them") {
+  const Network network = read(R"(switches: {vs: {kind: polling, service: {time: 1us},
+      cores: {2: {node: 0}, 4: {node: 0}, 6: {node: 0}, 3: {node: 1}},
+      ports: {pin: {arrivals: 100kpps, node: 0, queues: [{core: 4, pinned: true}]},
+              near: {arrivals: 200kpps, node: 0, queues: [{core: 2}, {core: 6}]},
+              far: {arrivals: 1.5Mpps, node: 1, queues: [{core: 3}, {core: 3}]}}}})");
+  CHECK(read(to_yaml(network)) == network);
+  const auto& plane = std::get<PollingSwitch>(network.switches.at("vs").plane);
+  CHECK(core_range(plane).least == 3);
+  CHECK(placement(with_cores(plane, 3), "pin") == "4");
+  CHECK(placement(with_cores(plane, 3), "near") == "22");
+  CHECK(placement(with_cores(plane, 3), "far") == "33");
+  const SwitchAdvice advice = *advise(network).switches.at("vs").advice;
+  CHECK(advice.cores->smallest == 5);
+  CHECK(advice.cores_by_node == std::map<int, int>{{0, 3}, {1, 2}});
+}
+
+TEST_CASE("where more cores cannot help, the queues or placement that would are named") {
+  const SwitchAdvice few = advice_for({{"switches.vs.ports.a.queues", "2"}});
+  CHECK(few.port_queues.at("a") == 4);
+  CHECK_THAT(few.cores->reason, Mentions("4 cores would do with more queues: 4 on a"));
+  const SwitchAdvice pinned = advice_for(
+      {{"switches.vs.ports.a",
+        "{arrivals: 4Mpps, queues: [{core: 0, pinned: true}, {core: 0, pinned: true}]}"}});
+  CHECK_FALSE(pinned.cores->smallest);
+  CHECK_THAT(pinned.cores->reason, Mentions("2 cores would do with the queues placed by load"));
+}
+
+TEST_CASE("a larger ring comes with the delay that it adds") {
+  const Sizing ring =
+      *advice_for(
+           {{"switches.vs.burst", "16"}, {"switches.vs.ring", "64"}, {"objectives.latency", "1s"}})
+           .ring;
+  CHECK(ring.smallest > 64);
+  CHECK_THAT(ring.reason, Mentions("to the mean latency"));
+}
+
+TEST_CASE("a link's bit errors set the loss objective") {
+  const Network network =
+      read(host, {{"objectives.link", "{bit_error_rate: 1e-12, packet_bytes: 1500}"}});
+  CHECK_THAT(*network.objectives.loss, WithinRel(1.2e-8, 1e-6));
+}
+
+TEST_CASE("a fit that explains the counters badly is flagged, and no reduction follows from it") {
+  const bool drops = GENERATE(false, true);
+  Scenario scenario(host, "", {.calm = 20});
+  scenario.run(0, 0.1);
+  for (int i = 0; i < 8; ++i) {
+    Counters sample = scenario.sample();
+    sample.switches.at("vs").ports.at("a").drops = drops ? 1e4 * i : 0;
+    scenario.advisor.observe(sample);
+  }
+  CHECK(scenario.report().observation->poor_fit == drops);
+  CHECK((cores(scenario) == 4) == drops);
 }
 
 TEST_CASE("live advice rises at once, and falls only after a calm period") {

@@ -1,5 +1,7 @@
 #include <cmath>
+#include <random>
 
+#include "estimate/interruptions.hpp"
 #include "scenario.hpp"
 #include "sojourn/predict.hpp"
 #include "support/catch.hpp"
@@ -93,6 +95,67 @@ TEST_CASE("a slow core, upcalls and stalls are each told apart from the packets'
   CHECK_THAT(fit.upcall.share, WithinRel(2e-3, 0.4));
   CHECK_THAT(fit.stalls.rate * fit.stalls.time, WithinRel(0.02, 0.3));
   CHECK_THAT(*scenario.report().capacity, WithinRel(capacity_of(scenario.truth), 0.1));
+}
+
+TEST_CASE("trains are fitted from the size of the batches") {
+  const double burst = GENERATE(1.0, 3.0, 8.0);
+  Scenario scenario(host);
+  scenario.polling().burst = burst;
+  scenario.run(10, 1);
+  scenario.run(20, 0.2);
+  CHECK_THAT(scenario.fitted().burst, WithinRel(burst, 0.15));
+  const SwitchReport report = scenario.report();
+  const SwitchReport truth = predict(scale_traffic(scenario.truth, 0.2)).switches.at("vs");
+  CHECK_THAT(*report.traffic.latency, WithinRel(*truth.traffic.latency, 0.25));
+  CHECK_THAT(*report.observation->busy.predicted,
+             WithinAbs(*report.observation->busy.observed, 0.08));
+  CHECK_FALSE(report.observation->poor_fit);
+}
+
+TEST_CASE("an upcall that is not timed is fitted from how the cost follows their share") {
+  Scenario scenario(host);
+  for (const double share : {0.0, 0.0, 0.004, 0.001, 0.008, 0.002, 0.006, 0.004, 0.004}) {
+    scenario.polling().upcall = {share, 40e-6};
+    scenario.run(0, 0.3);
+    Counters sample = scenario.sample();
+    for (auto& [id, core] : *sample.switches.at("vs").cores) core.upcall_seconds.reset();
+    scenario.advisor.observe(sample);
+  }
+  CHECK_THAT(scenario.fitted().upcall.time, WithinRel(40e-6, 0.25));
+}
+
+TEST_CASE("the spread of stalls is fitted from how their totals scatter") {
+  std::mt19937_64 random(1);
+  StallEstimator stalls;
+  for (int second = 0; second < 300; ++second) {
+    double total = 0;
+    // One in five takes 4.5 ms and the others 0.125 ms: a mean of 1 ms and an scv of 3.06.
+    for (int i = 0; i < 20; ++i) total += random() % 5 == 0 ? 4.5e-3 : 0.125e-3;
+    stalls.add(1, 20, total);
+  }
+  CHECK_THAT(stalls.fit(1).time, WithinRel(1e-3, 0.08));
+  CHECK_THAT(stalls.fit(1).scv, WithinRel(3.06, 0.25));
+}
+
+TEST_CASE("spells of full batches give the capacity at light load, whatever the prior says") {
+  // 0.5 us a packet and 4 us a batch: 1.6 Mpps.
+  const auto report = [](bool spells) {
+    Advisor advisor;
+    for (int t = 0; t < 10; ++t) {
+      CoreCounters core{.packets = 2e5 * t, .batches = 1.4e5 * t, .busy_seconds = 0.66 * t};
+      if (spells) {
+        core.spell_packets = 3200.0 * t;
+        core.spell_batches = 100.0 * t;
+        core.spell_seconds = 0.002 * t;
+      }
+      advisor.observe({.time = 1.0 * t, .switches = {{"s", {.cores = {{{"1", core}}}}}}});
+    }
+    return advisor.report(9).switches.at("s");
+  };
+  CHECK(report(false).capacity < 1e6);
+  CHECK_THAT(report(false).notes.back(), Mentions("pmd-perf-metrics"));
+  CHECK_THAT(*report(true).capacity, WithinRel(1.6e6, 0.1));
+  CHECK(report(true).observation->capacity_lower > 0.7 * 1.6e6);
 }
 
 TEST_CASE("cores come and go without a wrong rate in between") {

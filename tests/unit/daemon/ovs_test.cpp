@@ -214,6 +214,31 @@ TEST_CASE(
   }
 }
 
+TEST_CASE("the millisecond history gives the cost of large batches, each line once and no stall") {
+  const std::string text = sample("pmd-perf-show_3.1_history.txt");
+  const auto history = parse_history(text).at("1");
+  REQUIRE(history.size() == 12);
+  const Spells spells = large_batches(history, 0, 2.1e9);
+  CHECK(spells.packets == 1006 + 896 + 869);
+  CHECK(spells.cycles == 1006 * 2090 + 896 * 2283 + 869 * 2219);
+  CHECK(large_batches(history, history.front().time, 2.1e9).packets == 0);
+}
+
+TEST_CASE("pinning, NUMA nodes and the assignment policy come from the database") {
+  const auto interfaces = parse_interfaces(document::parse_json(sample("interface-list_3.3.json")));
+  CHECK(interfaces.at("phy0").pins == std::map<int, std::string>{{0, "2"}});
+  CHECK(interfaces.at("phy0").node == 0);
+  CHECK_FALSE(interfaces.at("vhu-b").node);
+  const auto settings = [](const std::string& policy) {
+    return parse_settings(document::parse_json(
+        R"([{"rows": [{"other_config": ["map", [["pmd-rxq-isolate", "false"], ["pmd-rxq-assign", ")" +
+        policy + R"("]]]}]}])"));
+  };
+  CHECK(settings("group").assignment == Assignment::group);
+  CHECK_FALSE(settings("group").isolate);
+  CHECK(settings("roundrobin").isolate);
+}
+
 TEST_CASE("cleared counters and a restart each begin a new epoch") {
   Sampler sampler;
   const SwitchCounters first = sampler.next(capture("load070.after.txt")).counters;
