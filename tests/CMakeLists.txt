@@ -18,7 +18,7 @@ if(SOJOURN_SANITIZE)
 endif()
 add_test(NAME unit COMMAND unit_tests ${unit_filter})
 
-foreach(suite commands demo ovs push)
+foreach(suite actuator commands demo ovs push)
   add_test(NAME e2e.${suite} COMMAND ${SOJOURN_PYTHON} -B -m pytest -q ${pytest_filter}
                                      ${CMAKE_CURRENT_SOURCE_DIR}/e2e/test_${suite}.py)
   set_tests_properties(e2e.${suite} PROPERTIES ENVIRONMENT SOJOURN=$<TARGET_FILE:sojourn>)

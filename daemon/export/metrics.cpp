@@ -26,6 +26,12 @@ constexpr Metric
   source_success{"source_last_success_timestamp_seconds", "When the source last gave counters."},
   source_reads{"source_reads_total", "Reads of the source, or pushes received.", counter},
   source_failures{"source_read_failures_total", "Reads that failed, or pushes refused.", counter},
+  actuator_state{"actuator_state", "What the actuator is doing; always 1."},
+  actuator_dry_run{"actuator_dry_run", "Whether the actuator only logs what it would change."},
+  actuator_target{"actuator_target", "The cores or workers that the actuator has set, or would set."},
+  actuator_actions{"actuator_actions_total", "Changes that the actuator made.", counter},
+  actuator_failures{"actuator_failures_total", "Changes that could not be made, were not confirmed, or made things worse.", counter},
+  actuator_overrides{"actuator_overrides_total", "Changes that someone else made.", counter},
   arrival{"switch_arrival_packets_per_second", "Packets offered to the switch, counted drops included."},
   miss{"switch_miss_ratio", "The share of packets that go to the controller."},
   capacity{"switch_capacity_packets_per_second", "The rate at which the switch saturates at the present traffic mix: the estimate and its 95% bounds."},
@@ -127,6 +133,21 @@ void add_controller(Families& out, const std::string& name, const ControllerRepo
   out.add(controller_latency, id, report.latency);
 }
 
+void add_actuator(Families& out, const std::string& name, const ActuatorStatus& status) {
+  const Labels id{{"actuator", name}};
+  const auto with = [&](const char* label, const char* value) { return Labels{{"actuator", name}, {label, value}}; };
+  out.add(actuator_state, with("state", status.state_name()), 1);
+  out.add(actuator_dry_run, id, status.dry_run ? 1 : 0);
+  out.add(actuator_target, id, status.target);
+  out.add(actuator_overrides, id, status.overrides);
+  for (std::size_t i = 0; i < status.actions.size(); ++i) {
+    out.add(actuator_actions, with("action", ActuatorStatus::action_names.at(i)), status.actions.at(i));
+  }
+  for (std::size_t i = 0; i < status.failures.size(); ++i) {
+    out.add(actuator_failures, with("cause", ActuatorStatus::failure_names.at(i)), status.failures.at(i));
+  }
+}
+
 }  // namespace
 
 std::string render_metrics(const Status& status) {
@@ -143,6 +164,7 @@ std::string render_metrics(const Status& status) {
   }
   for (const auto& [name, report] : status.report.switches) add_switch(out, name, report);
   for (const auto& [name, report] : status.report.controllers) add_controller(out, name, report);
+  for (const auto& [name, actuator] : status.actuators) add_actuator(out, name, actuator);
   return out.serialize();
 }
 

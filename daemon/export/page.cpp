@@ -51,6 +51,11 @@ std::string render_page(const Status& status) {
   std::string page(head);
   if (status.report.switches.empty()) page += no_switch;
   for (const Table& table : tabulate(status.report)) page += to_html(table);
+  Table actuators{.headings = {"ACTUATOR", "STATE", "MESSAGE"}, .prose = true};
+  for (const auto& [name, actuator] : status.actuators) {
+    actuators.rows.push_back({name + (actuator.dry_run ? " (dry run)" : ""), actuator.state_name(), actuator.message});
+  }
+  if (!actuators.rows.empty()) page += to_html(actuators);
   Table sources{.headings = {"SOURCE", "STATE", "MESSAGE"}, .prose = true};
   for (const auto& [name, source] : status.sources) {
     sources.rows.push_back({name, source.up ? "up" : "down", source.message});

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <map>
 #include <optional>
 #include <string>
@@ -20,10 +21,32 @@ struct SourceStatus {
   double failures = 0;
 };
 
+struct ActuatorStatus {
+  enum class State { waiting, steady, cooling_down, confirming, trial, undoing, backing_off, failing };
+  enum Action { raise, lower, move, undo };
+  enum Failure { error, unconfirmed, worse };
+  static constexpr std::array state_names{"waiting", "steady", "cooling_down", "confirming", "trial", "undoing", "backing_off", "failing"};
+  static constexpr std::array action_names{"raise", "lower", "move", "undo"};
+  static constexpr std::array failure_names{"error", "unconfirmed", "worse"};
+
+  State state = State::waiting;
+  std::string message;
+  bool dry_run = false;
+  /// The count that it has set, or would.
+  std::optional<int> target;
+  std::array<double, action_names.size()> actions{};
+  std::array<double, failure_names.size()> failures{};
+  /// Changes that someone else made.
+  double overrides = 0;
+
+  const char* state_name() const { return state_names.at(static_cast<std::size_t>(state)); }
+};
+
 /// Everything that the daemon shows.
 struct Status {
   Report report;
   std::map<std::string, SourceStatus> sources;
+  std::map<std::string, ActuatorStatus> actuators;
   /// How long the last refit took.
   double refit_seconds = 0;
 };

@@ -69,7 +69,7 @@ AdvisorOptions Config::advisor_options() const {
 }
 
 const std::vector<std::string_view>& daemon_sections() {
-  static const std::vector<std::string_view> sections{"interval", "sources", "web", "advice"};
+  static const std::vector<std::string_view> sections{"interval", "sources", "web", "advice", "actuator"};
   return sections;
 }
 
@@ -109,7 +109,9 @@ Config read_config(const document::Node& root, const std::string& file_name) {
   if (const auto web = value.find("web")) config.web = read_web(*web);
   if (const auto advice = value.find("advice")) read_advice(*advice, config);
   const document::Node local_switch = document::parse_json(R"({"ovs": {"kind": "ovs"}})");
-  read_sources(value.find("sources").value_or(Value(local_switch)), config);
+  const Value sources = value.find("sources").value_or(Value(local_switch));
+  read_sources(sources, config);
+  if (const auto section = value.find("actuator")) config.actuators = read_actuators(*section, sources);
   return config;
 }
 

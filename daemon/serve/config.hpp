@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "actuator/settings.hpp"
 #include "sojourn/advisor.hpp"
 #include "sources/source.hpp"
 
@@ -31,6 +32,7 @@ struct Config {
   std::optional<double> stale_after;
   WebSettings web;
   std::map<std::string, std::unique_ptr<Source>> sources;
+  std::map<std::string, ActuatorSettings> actuators;
 
   AdvisorOptions advisor_options() const;
 };

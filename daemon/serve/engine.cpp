@@ -104,9 +104,25 @@ void Engine::push_refused() {
   ++status.failures;
 }
 
+void Engine::reserve(const std::string& source) {
+  const std::scoped_lock lock(mutex_);
+  switch_owners_[source] = source;
+}
+
+void Engine::actuator_stepped(const std::string& name, ActuatorStatus status) {
+  const std::scoped_lock lock(mutex_);
+  actuators_[name] = std::move(status);
+}
+
 std::shared_ptr<const Published> Engine::published() const {
   const std::scoped_lock lock(mutex_);
   return published_;
+}
+
+std::shared_ptr<const Published> Engine::published_after(const std::shared_ptr<const Published>& last, const std::stop_token& stop) {
+  std::unique_lock lock(mutex_);
+  refitted_.wait(lock, stop, [&] { return published_ != last; });
+  return stop.stop_requested() ? nullptr : published_;
 }
 
 bool Engine::settled() const {
@@ -138,7 +154,7 @@ void Engine::refit() {
   std::unique_lock lock(mutex_);
   const std::vector<Event> events = std::exchange(events_, {});
   const std::uint64_t pushes = pushes_;
-  Status status{.sources = sources_};
+  Status status{.sources = sources_, .actuators = actuators_};
   lock.unlock();
 
   apply(events);
@@ -151,11 +167,12 @@ void Engine::refit() {
     lock.unlock();
   }
   auto published = std::make_shared<const Published>(Published{
-      render_metrics(status), to_json(status.report) + "\n", network_text(advisor_.network(), status.report), render_page(status)});
+      render_metrics(status), to_json(status.report) + "\n", network_text(advisor_.network(), status.report), render_page(status), std::move(status.report)});
 
   lock.lock();
   published_ = std::move(published);
   pushes_published_ = pushes;
+  refitted_.notify_all();
 }
 
 void Engine::run(const std::stop_token& stop) {

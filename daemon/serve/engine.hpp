@@ -21,6 +21,8 @@ struct Published {
   std::string report;
   std::string network;
   std::string page;
+  /// What they were rendered from.
+  Report values;
 };
 
 /// Owns the advisor and refits on a thread of its own. Sources and the web server only hand it
@@ -38,7 +40,14 @@ class Engine {
   bool push(Counters counters);
   void push_refused();
 
+  /// Keeps pushes off the switch of a source's name, even before the source has reported it.
+  void reserve(const std::string& source);
+  /// Shown from the next refit on.
+  void actuator_stepped(const std::string& name, ActuatorStatus status);
+
   std::shared_ptr<const Published> published() const;
+  /// Waits for another than `last`. Null once `stop` is requested.
+  std::shared_ptr<const Published> published_after(const std::shared_ptr<const Published>& last, const std::stop_token& stop);
   /// Whether every push so far is in what is published.
   bool settled() const;
 
@@ -64,8 +73,10 @@ class Engine {
 
   mutable std::mutex mutex_;
   std::condition_variable_any wake_;
+  std::condition_variable_any refitted_;
   std::vector<Event> events_;
   std::map<std::string, SourceStatus> sources_;
+  std::map<std::string, ActuatorStatus> actuators_;
   /// The polled source of each switch and controller.
   std::map<std::string, std::string> switch_owners_;
   std::map<std::string, std::string> controller_owners_;

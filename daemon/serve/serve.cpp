@@ -4,6 +4,7 @@
 
 #include <csignal>
 
+#include "actuator/actuator.hpp"
 #include "serve/routes.hpp"
 #include "sojourn/error.hpp"
 #include "util/clock.hpp"
@@ -38,11 +39,27 @@ void poll(const std::stop_token& stop, const std::string& name, Source& source, 
   }
 }
 
+void act(const std::stop_token& stop, const std::string& name, const Config& config, Engine& engine) {
+  Actuator actuator(name, config.actuators.at(name));
+  std::mutex mutex;
+  std::condition_variable_any pause;
+  std::shared_ptr<const Published> published;
+  while ((published = engine.published_after(published, stop))) {
+    actuator.follow(published->values, config.advisor_options().stale_after, stop);
+    engine.actuator_stepped(name, actuator.status());
+    // A flood of pushes must not become one of OVSDB reads.
+    std::unique_lock lock(mutex);
+    pause.wait_for(lock, stop, duration(std::min(config.interval / 2, 1.0)), [] { return false; });
+  }
+}
+
 }  // namespace
 
 void serve(Config config, const std::string& record_file) {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  // Were it inherited as ignored, an actuator's program would have no exit status.
+  std::signal(SIGCHLD, SIG_DFL);
   const std::string token = read_token(config.web.token_file);
   http::Server server(config.web.listen_address.host, config.web.listen_address.port);
 
@@ -53,14 +70,18 @@ void serve(Config config, const std::string& record_file) {
                 record_file.empty() ? nullptr : std::make_unique<Recorder>(record_file));
   log(Level::info, fmt::format("sojourn {} is listening on http://{}", SOJOURN_VERSION, server.address()));
 
-  std::vector<std::jthread> pollers;
-  pollers.reserve(names.size());
+  std::vector<std::jthread> threads;
+  threads.reserve(names.size() + config.actuators.size());
   for (const std::string& name : names) {
-    pollers.emplace_back([&](const std::stop_token& stop) { poll(stop, name, *config.sources.at(name), config.interval, engine); });
+    threads.emplace_back([&](const std::stop_token& stop) { poll(stop, name, *config.sources.at(name), config.interval, engine); });
+  }
+  for (const auto& [name, settings] : config.actuators) {
+    if (settings.kind == ActuatorSettings::Kind::ovs) engine.reserve(settings.device);
+    threads.emplace_back([&, own = name](const std::stop_token& stop) { act(stop, own, config, engine); });
   }
   server.run(make_routes(engine, {server.loopback_only(), token, config.web.open_push}));
   log(Level::info, "stopping");
-  for (std::jthread& poller : pollers) poller.request_stop();
+  for (std::jthread& thread : threads) thread.request_stop();
 }
 
 }  // namespace sojourn::daemon

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness.daemon import Daemon
+from harness.ovs import DummySwitch
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -53,6 +54,22 @@ def start(program, tmp_path):
     endings = [(daemon.stop(), daemon.log()) for daemon in daemons]
     for status, log in endings:
         assert status == 0, log
+
+
+@pytest.fixture
+def empty_switch(tmp_path):
+    ovs = DummySwitch(tmp_path / "ovs")
+    try:
+        ovs.launch()
+        yield ovs
+    finally:
+        ovs.stop()
+
+
+@pytest.fixture
+def ovs(empty_switch):
+    empty_switch.add_ports()
+    return empty_switch
 
 
 @pytest.fixture

@@ -9,56 +9,15 @@ import urllib.parse
 import pytest
 
 from harness.daemon import request
-from harness.ovs import OpenVSwitch
+from harness.ovs import DummySwitch
 from harness.process import Process, tool
 
-PACKET = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x88b5)"
 UP = 'sojourn_source_up{source="ovs"}'
-BURST = 32
 INTERVAL = 0.2
 
 
 def series(name):
     return f'sojourn_switch_{name}{{switch="ovs"}}'
-
-
-class DummySwitch(OpenVSwitch):
-    """Its datapath and ports are dummies, so it touches no network device and needs no root."""
-
-    def __init__(self, folder):
-        super().__init__(folder)
-        self.injected = 0
-
-    def launch(self):
-        self.start_switch(tool("ovs-vswitchd"), "--enable-dummy=override", "--dummy-numa=0,0",
-                          "--disable-system-route", "-vunixctl:console:dbg")
-
-    def add_ports(self):
-        self.vsctl("set Open_vSwitch . other_config:pmd-cpu-mask=0x2"
-                   " -- add-br br0 -- set Bridge br0 datapath_type=dummy"
-                   " -- add-port br0 p0 -- set Interface p0 type=dummy-pmd options:n_rxq=4"
-                   " -- add-port br0 p1 -- set Interface p1 type=dummy-pmd")
-
-    def inject(self):
-        queue = self.injected // BURST % 4
-        self.appctl("netdev-dummy/receive", "p0", "--qid", str(queue), *[PACKET] * BURST)
-        self.injected += BURST
-
-
-@pytest.fixture
-def empty_switch(tmp_path):
-    ovs = DummySwitch(tmp_path / "ovs")
-    try:
-        ovs.launch()
-        yield ovs
-    finally:
-        ovs.stop()
-
-
-@pytest.fixture
-def ovs(empty_switch):
-    empty_switch.add_ports()
-    return empty_switch
 
 
 def watch(daemon, ovs, condition, what, inject=True):
@@ -89,7 +48,8 @@ def prometheus(tmp_path):
             address = f"127.0.0.1:{probe.getsockname()[1]}"
         (tmp_path / "prometheus.yml").write_text(json.dumps({
             "global": {"scrape_interval": "500ms"},
-            "scrape_configs": [{"job_name": "sojourn", "static_configs": [{"targets": [target]}]}]}))
+            "scrape_configs": [{"job_name": "sojourn",
+                                "static_configs": [{"targets": [target]}]}]}))
         server = Process([tool("prometheus"), f"--web.listen-address={address}",
                           f"--config.file={tmp_path}/prometheus.yml",
                           f"--storage.tsdb.path={tmp_path}/tsdb"], tmp_path / "prometheus.log")

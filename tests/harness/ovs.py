@@ -6,6 +6,9 @@ from typing import Optional, Sequence
 
 from .process import Process, tool
 
+PACKET = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x88b5)"
+BURST = 32
+
 
 class OpenVSwitch:
     """`prefix` is put before both daemons' commands, such as `ip netns exec NAME`."""
@@ -48,3 +51,26 @@ class OpenVSwitch:
         if self.switch:
             self.switch.kill()
         self.database.kill()
+
+
+class DummySwitch(OpenVSwitch):
+    """Its datapath and ports are dummies, so it touches no network device and needs no root."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.injected = 0
+
+    def launch(self) -> None:
+        self.start_switch(tool("ovs-vswitchd"), "--enable-dummy=override", "--dummy-numa=0,0",
+                          "--disable-system-route", "-vunixctl:console:dbg")
+
+    def add_ports(self) -> None:
+        self.vsctl("set Open_vSwitch . other_config:pmd-cpu-mask=0x2"
+                   " -- add-br br0 -- set Bridge br0 datapath_type=dummy"
+                   " -- add-port br0 p0 -- set Interface p0 type=dummy-pmd options:n_rxq=4"
+                   " -- add-port br0 p1 -- set Interface p1 type=dummy-pmd")
+
+    def inject(self) -> None:
+        queue = self.injected // BURST % 4
+        self.appctl("netdev-dummy/receive", "p0", "--qid", str(queue), *[PACKET] * BURST)
+        self.injected += BURST
