@@ -32,7 +32,9 @@ std::optional<Sight> Actuator::see(const Report& report, const std::stop_token& 
     return look(report, settings_, std::nullopt);
   try {
     Sight sight = look(report, settings_, read_mask(database_of(settings_), stop));
-    sight.nodes.merge(read_nodes(settings_.policy.cpus));
+    std::vector<int> cpus = settings_.policy.cpus;
+    cpus.insert(cpus.end(), sight.present.cpus.begin(), sight.present.cpus.end());
+    sight.nodes.merge(read_nodes(cpus));
     return sight;
   } catch (const std::exception& error) {
     if (!stop.stop_requested()) governor_.blind(error.what());

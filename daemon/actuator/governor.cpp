@@ -49,6 +49,7 @@ Governor::Governor(Policy policy) : policy_(std::move(policy)) {
 }
 
 std::optional<Change> Governor::step(const Sight& sight, double now) {
+  if (const auto shown = std::exchange(before_blind_, {})) show(shown->first, shown->second);
   follow_setting(sight, now);
   if (phase_ == Phase::confirming || phase_ == Phase::undoing) confirm(sight, now);
   if (phase_ == Phase::trial) judge(sight, now);
@@ -86,6 +87,7 @@ void Governor::failed(const std::string& cause, double now) {
 }
 
 void Governor::blind(const std::string& cause) {
+  if (!before_blind_) before_blind_ = {status_.state, status_.message};
   tell(Level::warn, State::failing, "cannot read pmd-cpu-mask: " + cause);
 }
 

@@ -78,7 +78,9 @@ class Governor {
   double raise_at_ = never;
   double lower_at_ = never;
 
+  /// The plan that a dry run last logged.
   std::string rehearsed_;
+  std::optional<std::pair<ActuatorStatus::State, std::string>> before_blind_;
   ActuatorStatus status_;
   std::vector<std::pair<Level, std::string>> news_;
 };

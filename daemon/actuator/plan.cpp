@@ -47,11 +47,17 @@ class Placement {
   const Cpus& cpus() const { return cpus_; }
   int count() const { return static_cast<int>(cpus_.size()); }
 
+  bool leaves_a_node_empty() const {
+    return by_node_ && std::ranges::any_of(sight_.recommended_by_node, [&](const auto& wanted) {
+             return wanted.second > 0 && cores_on(wanted.first) == 0;
+           });
+  }
+
   /// Each returns whether it found a CPU. `needed` takes only one that the advice asks for.
   bool add(bool needed) {
     std::optional<int> best;
     // Without advice by node, stay on the nodes that have cores: queues are polled from their own.
-    const auto rank = [&](int cpu) { return std::pair(lack(cpu), neighbours(cpu) > 0); };
+    const auto rank = [&](int cpu) { return std::pair(lack(cpu), cores_on(node(cpu)) > 0); };
     for (const int cpu : policy_.cpus) {
       if (cpus_.contains(cpu) || (needed && lack(cpu) <= 0)) continue;
       if (!best || rank(cpu) > rank(*best)) best = cpu;
@@ -65,7 +71,7 @@ class Placement {
     if (std::ranges::count_if(cpus_, [&](int cpu) { return !sight_.pinned.contains(cpu); }) < 2)
       return false;
     return remove([&](int cpu) {
-      return lack(cpu) < 0 && !sight_.pinned.contains(cpu) && (by_node_ || neighbours(cpu) > 1);
+      return lack(cpu) < 0 && !sight_.pinned.contains(cpu) && (by_node_ || cores_on(node(cpu)) > 1);
     });
   }
 
@@ -92,16 +98,15 @@ class Placement {
                                                   : unknown_node;
   }
 
-  /// The chosen CPUs on the same node.
-  int neighbours(int cpu) const {
+  int cores_on(int wanted) const {
     return static_cast<int>(
-        std::ranges::count_if(cpus_, [&](int other) { return node(other) == node(cpu); }));
+        std::ranges::count_if(cpus_, [&](int cpu) { return node(cpu) == wanted; }));
   }
 
   int lack(int cpu) const {
     if (!by_node_) return sight_.recommended - count();
     const auto wanted = sight_.recommended_by_node.find(node(cpu));
-    return (wanted == sight_.recommended_by_node.end() ? 0 : wanted->second) - neighbours(cpu);
+    return (wanted == sight_.recommended_by_node.end() ? 0 : wanted->second) - cores_on(node(cpu));
   }
 
   const Sight& sight_;
@@ -169,7 +174,10 @@ Allocation plan(const Sight& sight, const Policy& policy, bool may_raise, bool m
   Placement placement(sight, policy);
   while (may_raise && placement.add(true)) {
   }
-  while (may_lower && placement.count() > least && placement.remove_spare()) {
+  // While a node that needs cores has none, the others poll its queues.
+  may_lower = may_lower && !placement.leaves_a_node_empty();
+  while (may_lower && placement.count() > std::max(least, std::min(sight.recommended, most)) &&
+         placement.remove_spare()) {
   }
   while (placement.count() > most && placement.remove_added()) {
   }

@@ -69,7 +69,8 @@ AdvisorOptions Config::advisor_options() const {
 }
 
 const std::vector<std::string_view>& daemon_sections() {
-  static const std::vector<std::string_view> sections{"interval", "sources", "web", "advice", "actuator"};
+  static const std::vector<std::string_view> sections{"interval", "sources", "web", "advice",
+                                                      "actuator"};
   return sections;
 }
 
@@ -111,7 +112,8 @@ Config read_config(const document::Node& root, const std::string& file_name) {
   const document::Node local_switch = document::parse_json(R"({"ovs": {"kind": "ovs"}})");
   const Value sources = value.find("sources").value_or(Value(local_switch));
   read_sources(sources, config);
-  if (const auto section = value.find("actuator")) config.actuators = read_actuators(*section, sources);
+  if (const auto section = value.find("actuator"))
+    config.actuators = read_actuators(*section, sources);
   return config;
 }
 

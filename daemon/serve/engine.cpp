@@ -1,9 +1,9 @@
 #include "serve/engine.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <utility>
+
+#include <fmt/core.h>
 
 #include "sojourn/error.hpp"
 #include "sojourn/network_file.hpp"
@@ -20,7 +20,8 @@ constexpr double rest_per_work = 4;
 std::string network_text(const Network& network, const Report& report) {
   std::string text = "# Fitted by sojourn from live counters.\n";
   for (const auto& [name, device] : report.switches) {
-    if (!network.switches.contains(name)) text += fmt::format("# Left out, as not fitted yet: {}\n", quote_json(name));
+    if (!network.switches.contains(name))
+      text += fmt::format("# Left out, as not fitted yet: {}\n", quote_json(name));
   }
   return text + to_yaml(network);
 }
@@ -33,36 +34,48 @@ void log_changes(const Report& report, std::map<std::string, int>& last) {
     current[subject] = sizing->recommended;
     const int before = last.contains(subject) ? last.at(subject) : sizing->present;
     if (before != sizing->recommended) {
-      log(Level::info, fmt::format("{}: advice {} -> {}. {}", subject, before, sizing->recommended, sizing->reason));
+      log(Level::info, fmt::format("{}: advice {} -> {}. {}", subject, before, sizing->recommended,
+                                   sizing->reason));
     }
   };
   for (const auto& [name, device] : report.switches) note(name + " cores", device.advice->cores);
-  for (const auto& [name, controller] : report.controllers) note(name + " workers", controller.workers);
+  for (const auto& [name, controller] : report.controllers)
+    note(name + " workers", controller.workers);
   last = std::move(current);
 }
 
 template <class Devices>
-void refuse_owned(const char* section, const Devices& devices, const std::map<std::string, std::string>& owners) {
+void refuse_owned(const char* section, const Devices& devices,
+                  const std::map<std::string, std::string>& owners) {
   for (const auto& [name, device] : devices) {
     if (!owners.contains(name)) continue;
-    throw InputError(fmt::format("{}.{}", section, name), fmt::format("the source '{}' reports this; push under another name", owners.at(name)));
+    throw InputError(
+        fmt::format("{}.{}", section, name),
+        fmt::format("the source '{}' reports this; push under another name", owners.at(name)));
   }
 }
 
 }  // namespace
 
-Engine::Engine(Advisor advisor, const std::vector<std::string>& sources, double interval, std::unique_ptr<Recorder> recorder)
+Engine::Engine(Advisor advisor, const std::vector<std::string>& sources, double interval,
+               std::unique_ptr<Recorder> recorder)
     : advisor_(std::move(advisor)), interval_(interval), recorder_(std::move(recorder)) {
   for (const std::string& name : sources) sources_[name].message = "not read yet";
   refit();
   thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
 }
 
-void Engine::update(const std::string& source, bool up, const std::string& message, double seconds, Event event) {
+void Engine::update(const std::string& source, bool up, const std::string& message, double seconds,
+                    Event event) {
   std::unique_lock lock(mutex_);
   SourceStatus& status = sources_[source];
   const bool news = status.up != up || status.message != message;
-  status = {up, message, seconds, up ? event.received : status.last_success, status.reads + 1, status.failures + (up ? 0 : 1)};
+  status = {up,
+            message,
+            seconds,
+            up ? event.received : status.last_success,
+            status.reads + 1,
+            status.failures + (up ? 0 : 1)};
   for (const auto& [name, device] : event.counters.switches) switch_owners_[name] = source;
   for (const auto& [name, device] : event.counters.controllers) controller_owners_[name] = source;
   for (const auto& [name, owner] : switch_owners_) {
@@ -72,7 +85,8 @@ void Engine::update(const std::string& source, bool up, const std::string& messa
   lock.unlock();
   wake_.notify_one();
   const Level level = !news ? Level::debug : message.empty() ? Level::info : Level::warn;
-  log(level, fmt::format("source {} is {}{}{}", source, up ? "up" : "down", message.empty() ? "" : ": ", message));
+  log(level, fmt::format("source {} is {}{}{}", source, up ? "up" : "down",
+                         message.empty() ? "" : ": ", message));
 }
 
 void Engine::source_read(const std::string& source, Reading reading, double seconds) {
@@ -119,7 +133,8 @@ std::shared_ptr<const Published> Engine::published() const {
   return published_;
 }
 
-std::shared_ptr<const Published> Engine::published_after(const std::shared_ptr<const Published>& last, const std::stop_token& stop) {
+std::shared_ptr<const Published> Engine::published_after(
+    const std::shared_ptr<const Published>& last, const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
   refitted_.wait(lock, stop, [&] { return published_ != last; });
   return stop.stop_requested() ? nullptr : published_;
@@ -140,10 +155,12 @@ void Engine::apply(const std::vector<Event>& events) {
 }
 
 bool Engine::pushes_are_fresh(const Report& report) const {
-  return std::ranges::any_of(report.switches, [&](const auto& device) {
-           const Observation& seen = *device.second.observation;
-           return !switch_owners_.contains(device.first) && seen.time && !seen.stale;
-         }) ||
+  return std::ranges::any_of(report.switches,
+                             [&](const auto& device) {
+                               const Observation& seen = *device.second.observation;
+                               return !switch_owners_.contains(device.first) && seen.time &&
+                                      !seen.stale;
+                             }) ||
          std::ranges::any_of(report.controllers, [&](const auto& device) {
            return !controller_owners_.contains(device.first) && device.second.stale == false;
          });
@@ -166,8 +183,10 @@ void Engine::refit() {
     push->second.up = pushes_are_fresh(status.report);
     lock.unlock();
   }
-  auto published = std::make_shared<const Published>(Published{
-      render_metrics(status), to_json(status.report) + "\n", network_text(advisor_.network(), status.report), render_page(status), std::move(status.report)});
+  auto published = std::make_shared<const Published>(
+      Published{render_metrics(status), to_json(status.report) + "\n",
+                network_text(advisor_.network(), status.report), render_page(status),
+                std::move(status.report)});
 
   lock.lock();
   published_ = std::move(published);
@@ -179,9 +198,11 @@ void Engine::run(const std::stop_token& stop) {
   double rest = 0;
   while (true) {
     std::unique_lock lock(mutex_);
-    wake_.wait_for(lock, stop, duration(rest), [this] { return events_.size() > most_waiting / 2; });
+    wake_.wait_for(lock, stop, duration(rest),
+                   [this] { return events_.size() > most_waiting / 2; });
     // A little over the interval, so that a source's next read usually comes first.
-    wake_.wait_for(lock, stop, duration(1.2 * interval_ - rest), [this] { return !events_.empty(); });
+    wake_.wait_for(lock, stop, duration(1.2 * interval_ - rest),
+                   [this] { return !events_.empty(); });
     if (stop.stop_requested()) {
       // What was accepted is still recorded.
       apply(std::exchange(events_, {}));

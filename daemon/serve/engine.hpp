@@ -29,8 +29,10 @@ struct Published {
 /// samples and take finished text, so none of them ever waits for another, or for a fit.
 class Engine {
  public:
-  /// `sources` names the polled ones. It refits at least once an `interval`. `recorder` may be null.
-  Engine(Advisor advisor, const std::vector<std::string>& sources, double interval, std::unique_ptr<Recorder> recorder);
+  /// `sources` names the polled ones. It refits at least once an `interval`. `recorder` may be
+  /// null.
+  Engine(Advisor advisor, const std::vector<std::string>& sources, double interval,
+         std::unique_ptr<Recorder> recorder);
 
   void source_read(const std::string& source, Reading reading, double seconds);
   void source_failed(const std::string& source, const std::string& cause, double seconds);
@@ -47,7 +49,8 @@ class Engine {
 
   std::shared_ptr<const Published> published() const;
   /// Waits for another than `last`. Null once `stop` is requested.
-  std::shared_ptr<const Published> published_after(const std::shared_ptr<const Published>& last, const std::stop_token& stop);
+  std::shared_ptr<const Published> published_after(const std::shared_ptr<const Published>& last,
+                                                   const std::stop_token& stop);
   /// Whether every push so far is in what is published.
   bool settled() const;
 
@@ -59,7 +62,8 @@ class Engine {
     std::vector<std::string> lost;
   };
 
-  void update(const std::string& source, bool up, const std::string& message, double seconds, Event event);
+  void update(const std::string& source, bool up, const std::string& message, double seconds,
+              Event event);
   void run(const std::stop_token& stop);
   void apply(const std::vector<Event>& events);
   void refit();

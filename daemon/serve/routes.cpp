@@ -41,7 +41,8 @@ bool same_secret(std::string_view given, std::string_view secret) {
 
 std::optional<Response> refuse_push(const Request& request, const Access& access) {
   // Browsers add it to every POST, and any page may make one.
-  if (request.headers.contains("origin")) return error_response(403, "web pages may not push counters");
+  if (request.headers.contains("origin"))
+    return error_response(403, "web pages may not push counters");
   if (!access.token.empty()) {
     if (same_secret(request.header("authorization"), "Bearer " + access.token)) return std::nullopt;
     Response response = error_response(401, "a push needs the bearer token of web.token_file");
@@ -74,30 +75,40 @@ Response wrong_method(const char* allowed) {
   return response;
 }
 
-std::optional<Response> route(Engine& engine, const Access& access, const Request& request, bool patient) {
+std::optional<Response> route(Engine& engine, const Access& access, const Request& request,
+                              bool patient) {
   // A page can reach a loopback port under its own site's name, by changing what that resolves to.
-  if (access.loopback_only && request.headers.contains("host") && !http::names_loopback(request.header("host"))) {
-    return error_response(403, "on loopback, the Host header must be localhost or a loopback address");
+  if (access.loopback_only && request.headers.contains("host") &&
+      !http::names_loopback(request.header("host"))) {
+    return error_response(403,
+                          "on loopback, the Host header must be localhost or a loopback address");
   }
   if (request.path == "/api/v1/counters") {
     return request.method == "POST" ? push(engine, request, access) : wrong_method("POST");
   }
   const bool probe = request.path == "/-/healthy" || request.path == "/-/ready";
   const auto* document = std::ranges::find(documents, request.path, &Document::path);
-  if (!probe && document == documents.end()) return error_response(404, "no such route; see / for a list");
+  if (!probe && document == documents.end())
+    return error_response(404, "no such route; see / for a list");
   if (request.method != "GET" && request.method != "HEAD") return wrong_method("GET, HEAD");
   if (probe) return http::text_response(200, "ok\n");
 
   if (document->settles && patient && !engine.settled()) return std::nullopt;
   const auto published = engine.published();
-  return Response{.content_type = document->content_type, .body = {published, &((*published).*document->text)},
-                  .headers = {{"Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"}}};
+  return Response{
+      .content_type = document->content_type,
+      .body = {published, &((*published).*document->text)},
+      .headers = {
+          {"Content-Security-Policy",
+           "default-src 'none'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"}}};
 }
 
 }  // namespace
 
 http::Handler make_routes(Engine& engine, Access access) {
-  return [&engine, access = std::move(access)](const Request& request, bool patient) { return route(engine, access, request, patient); };
+  return [&engine, access = std::move(access)](const Request& request, bool patient) {
+    return route(engine, access, request, patient);
+  };
 }
 
 }  // namespace sojourn::daemon

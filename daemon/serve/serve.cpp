@@ -1,8 +1,8 @@
 #include "serve/serve.hpp"
 
-#include <fmt/core.h>
-
 #include <csignal>
+
+#include <fmt/core.h>
 
 #include "actuator/actuator.hpp"
 #include "serve/routes.hpp"
@@ -21,7 +21,8 @@ std::string read_token(const std::string& file) {
   return token;
 }
 
-void poll(const std::stop_token& stop, const std::string& name, Source& source, double interval, Engine& engine) {
+void poll(const std::stop_token& stop, const std::string& name, Source& source, double interval,
+          Engine& engine) {
   std::mutex mutex;
   std::condition_variable_any pause;
   // The second read comes early, so that the first figures do too.
@@ -35,11 +36,13 @@ void poll(const std::stop_token& stop, const std::string& name, Source& source, 
     }
     // A switch that is slow to answer is busy, and gets some peace between reads.
     std::unique_lock lock(mutex);
-    pause.wait_for(lock, stop, duration(std::max(start + wait - now(), wait / 2)), [] { return false; });
+    pause.wait_for(lock, stop, duration(std::max(start + wait - now(), wait / 2)),
+                   [] { return false; });
   }
 }
 
-void act(const std::stop_token& stop, const std::string& name, const Config& config, Engine& engine) {
+void act(const std::stop_token& stop, const std::string& name, const Config& config,
+         Engine& engine) {
   Actuator actuator(name, config.actuators.at(name));
   std::mutex mutex;
   std::condition_variable_any pause;
@@ -68,16 +71,20 @@ void serve(Config config, const std::string& record_file) {
   for (const auto& [name, source] : config.sources) names.push_back(name);
   Engine engine(Advisor(config.stated, config.advisor_options()), names, config.interval,
                 record_file.empty() ? nullptr : std::make_unique<Recorder>(record_file));
-  log(Level::info, fmt::format("sojourn {} is listening on http://{}", SOJOURN_VERSION, server.address()));
+  log(Level::info,
+      fmt::format("sojourn {} is listening on http://{}", SOJOURN_VERSION, server.address()));
 
   std::vector<std::jthread> threads;
   threads.reserve(names.size() + config.actuators.size());
   for (const std::string& name : names) {
-    threads.emplace_back([&](const std::stop_token& stop) { poll(stop, name, *config.sources.at(name), config.interval, engine); });
+    threads.emplace_back([&](const std::stop_token& stop) {
+      poll(stop, name, *config.sources.at(name), config.interval, engine);
+    });
   }
   for (const auto& [name, settings] : config.actuators) {
     if (settings.kind == ActuatorSettings::Kind::ovs) engine.reserve(settings.device);
-    threads.emplace_back([&, own = name](const std::stop_token& stop) { act(stop, own, config, engine); });
+    threads.emplace_back(
+        [&, own = name](const std::stop_token& stop) { act(stop, own, config, engine); });
   }
   server.run(make_routes(engine, {server.loopback_only(), token, config.web.open_push}));
   log(Level::info, "stopping");

@@ -104,6 +104,9 @@ TEST_CASE("a plan follows the NUMA nodes") {
   CHECK(by_node({1, 11}, 6, {{0, 3}, {1, 3}}) == Cpus{1, 2, 11, 12});
   // A CPU of another node would not help.
   CHECK(by_node({1, 2, 3}, 4, {{0, 4}}) == Cpus{1, 2, 3});
+  // Nothing is given up for a move that cannot be made.
+  CHECK(by_node({1, 2, 3}, 2, {{0, 1}, {2, 1}}) == Cpus{1, 2, 3});
+  CHECK(by_node({1, 2, 11, 12, 13}, 5, {{0, 1}, {1, 4}}) == Cpus{1, 2, 11, 12, 13});
   // Without advice by node, no node is entered or left.
   CHECK(by_node({11}, 2, {}) == Cpus{11, 12});
   CHECK(by_node({1, 2, 11}, 1, {}) == Cpus{1, 11});
@@ -220,6 +223,18 @@ TEST_CASE("failed writes are retried ever later, and one that took effect is not
   CHECK(rig.run(10).empty());
   CHECK(rig.status().state == State::trial);
   CHECK(rig.status().overrides == 0);
+}
+
+TEST_CASE("an unreadable database is told once, and the trial goes on afterwards") {
+  Rig rig({1}, 2);
+  rig.run(70);
+  rig.governor.take_news();
+  rig.governor.blind("gone");
+  rig.governor.blind("gone");
+  CHECK(rig.governor.take_news().size() == 1);
+  CHECK(rig.status().state == State::failing);
+  rig.run(1);
+  CHECK(rig.status().state == State::trial);
 }
 
 TEST_CASE("a count may arrive in steps, but afterwards a change of it is another's") {
