@@ -6,7 +6,7 @@
 #   sojourn advise configs/gallardo-sizing.yaml --set objectives.latency=20us
 #       6 cores
 #   sojourn advise configs/gallardo-sizing.yaml --set 'objectives={occupancy: 50%}'
-#       the paper gives 3 cores for half-full rings, but 3 cores carry only 3 Mpps
+#       5 cores; the paper gives 3, which carry only 3 Mpps
 #   sojourn predict configs/gallardo-sizing.yaml --sweep switches.vs.cores=1:16:16
 #       the dimensioning curve
 method: vacation

@@ -4,7 +4,7 @@
 #   sojourn predict configs/gallardo.yaml
 #       at 0.95 Mpps the busiest port waits 9.5 us
 #   sojourn predict configs/gallardo.yaml --set method=auto
-#       39 us, as in simulation: the paper's method does not conserve work
+#       40 us, as in simulation: the paper's method does not conserve work
 #   sojourn predict configs/gallardo.yaml --sweep switches.vs.cores=1:4:4
 #       the same traffic on more cores
 method: vacation

@@ -73,6 +73,11 @@ struct Backlog {
   double misfit = 0;
 };
 
+/// The mean batch that a packet finds itself in.
+inline double batch_met(const Backlog& backlog) {
+  return 1 + backlog.taken_pairs / backlog.taken;
+}
+
 /// A start for `fit_backlog`.
 Backlog guess_backlog(const BacklogDemand& demand);
 

@@ -5,12 +5,6 @@
 
 namespace sojourn::polling {
 
-std::vector<Branch> branches_of(double mean, double scv) {
-  if (scv <= 1) return {{1, mean, scv}};
-  const double rare = (1 - std::sqrt((scv - 1) / (scv + 1))) / 2;
-  return {{1 - rare, mean / (2 - 2 * rare)}, {rare, mean / (2 * rare)}};
-}
-
 double work_variance(const CoreLoad& core) {
   double variance = 0;
   for (const RingLoad& ring : core.rings) {

@@ -52,16 +52,6 @@ struct CoreSolution {
   Convergence convergence;
 };
 
-/// One gamma of a mixture.
-struct Branch {
-  double weight = 1;
-  double mean = 0;
-  double scv = 1;
-};
-
-/// A time as the network file defines it: a gamma, or above scv 1 two exponentials.
-std::vector<Branch> branches_of(double mean, double scv);
-
 /// The length of a visit that takes all it may, without the poll time.
 inline double full_visit(const CoreLoad& core, const RingLoad& ring) {
   return core.batch_time + ring.limit * ring.service.time;

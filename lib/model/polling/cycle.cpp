@@ -17,7 +17,7 @@ constexpr int quick_budget = 40;
 constexpr int slow_budget = 80;
 constexpr double tiny = 1e-280;
 
-/// The unknowns, in units of a lone visit: the logarithm of the awake part of the cycle, the
+/// The unknowns, in units of a lone visit: the logarithm of the cycle, the
 /// sleep, and for each ring the wait that the cycle's variation adds.
 using Unknowns = std::vector<double>;
 constexpr std::size_t first_ring = 2;
@@ -39,7 +39,7 @@ class Balance {
     unit_ /= trains;
     polls_ = rings_ * core.poll_time;
     // No longer than a visit, or light traffic would drown in rounding errors.
-    nap_ = std::exp(-trains * polls_) / (trains * 1 + 1 / (1 * unit_));
+    nap_ = std::exp(-trains * polls_) / (trains + 1 / unit_);
     cycle_.rings.resize(core.rings.size());
   }
 
@@ -73,16 +73,18 @@ class Balance {
   void confine(Unknowns& unknowns) const {
     unknowns[0] = std::min(unknowns[0], longest());
     unknowns[1] = std::clamp(unknowns[1], 0.0, std::min(nap_ / unit_, std::exp(unknowns[0])));
-    for (std::size_t i = first_ring; i < unknowns.size(); ++i)
+    for (std::size_t i = first_ring; i < unknowns.size(); ++i) {
       unknowns[i] = std::max(unknowns[i], 0.0);
+    }
   }
 
   /// One pass through all equations.
   void apply(const Unknowns& unknowns, double precision, Unknowns& image) {
     cycle_.length = unit_ * std::exp(unknowns[0]);
     cycle_.sleep = unit_ * unknowns[1];
-    for (std::size_t i = 0; i < terms_.size(); ++i)
+    for (std::size_t i = 0; i < terms_.size(); ++i) {
       fit_ring(i, unit_ * unknowns[first_ring + i], precision);
+    }
     fitted_ = true;
     balance_covariances(image);
     balance_time(unknowns, image);
@@ -92,7 +94,7 @@ class Balance {
   double longest() const { return std::log((longest_ + nap_) / unit_); }
   /// By how much the cycle was longer than its parts in the last pass, as a logarithm.
   double surplus() const { return surplus_; }
-  /// How much faster than the cycle's length the most saturated ring changes.
+  /// Weighs a change of the cycle's length, which a nearly saturated ring magnifies.
   double sensitivity() const { return sensitivity_; }
 
   Cycle take(const Convergence& convergence) {
@@ -134,7 +136,7 @@ class Balance {
         .work = std::min(1.0, ring.arrivals * ring.service.time),
         .service_scv = ring.service.scv,
         .most_dispersion = work_variance_ / (ring.arrivals * cost * cost),
-        .crowding = std::pow(awake, 1)};
+        .crowding = awake};
     const Backlog& x = state.backlog =
         fit_backlog(demand, fitted_ ? state.backlog : guess_backlog(demand), precision);
 

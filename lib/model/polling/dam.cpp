@@ -4,7 +4,6 @@
 #include <cmath>
 #include <cstddef>
 
-#include "model/gamma.hpp"
 #include "model/polling/backlog.hpp"
 
 namespace sojourn::polling {
@@ -98,19 +97,6 @@ void add_level(Stratum& stratum, double mass, double mean, double variance) {
 }
 
 }  // namespace
-
-std::array<double, 4> upper_moments(const Branch& branch, double x) {
-  const double shape = 1 / std::max(branch.scv, 1e-6);
-  const double scale = branch.mean / shape;
-  const GammaPoint point = gamma_at(shape, x / scale);
-  std::array<double, 4> moments{point.tail};
-  double edge = x * point.density;
-  for (std::size_t n = 1; n < moments.size(); ++n) {
-    moments[n] = scale * (shape + static_cast<double>(n - 1)) * moments[n - 1] + edge;
-    edge *= x;
-  }
-  return moments;
-}
 
 DamSolution solve_dam(const Dam& dam) {
   double typical = 0;

@@ -10,7 +10,7 @@
 #include <array>
 #include <vector>
 
-#include "model/polling/core.hpp"
+#include "model/polling/branch.hpp"
 
 namespace sojourn::polling {
 
@@ -51,8 +51,5 @@ struct DamSolution {
 };
 
 DamSolution solve_dam(const Dam& dam);
-
-/// E[X^n; X > x] of one branch for n from 0 to 3.
-std::array<double, 4> upper_moments(const Branch& branch, double x);
 
 }  // namespace sojourn::polling

@@ -84,98 +84,150 @@ Surroundings survey(const CoreLoad& core, const Cycle& cycle, std::size_t index)
   return around;
 }
 
+/// The three kinds of packet, and their waits for a visit.
+struct Waits {
+  double idle = 0;
+  double prompt = 0;
+  double late = 0;
+  double idle_wait = 0;
+  /// The cycle in which a packet arrives at a busy core: its mean, its squared variation, and the
+  /// share at its end in which the ring is full and lets nothing in.
+  double cycle = 0;
+  double scv = 0;
+  double shut = 0;
+  /// The further cycles of late packets: their length, and their number less 1 as a geometric run.
+  double step = 0;
+  double step_variance = 0;
+  double decay = 0;
+  double most_steps = 1;
+};
+
+/// Splits the mean `wait` into the rest of the cycle of arrival and the further cycles.
+Waits split_wait(const RingLoad& ring, const Cycle& cycle, const Backlog& x,
+                 const Surroundings& around, double wait) {
+  const double limit = ring.limit;
+  Waits waits{.idle_wait = std::min(around.polls / 2, wait),
+              .shut = x.lost / (x.taken + x.lost) * x.full,
+              .decay = x.decay * limit,
+              .most_steps = std::max(1.0, (ring.slots - limit) / limit)};
+  const double steps = 1 + geometric_run(waits.decay, waits.most_steps).mean;
+  waits.late = std::min(1.0, x.left / x.taken / steps);
+  waits.idle =
+      std::min(1 - waits.late, (cycle.sleep + cycle.idle_chance * around.polls) / cycle.length);
+  waits.prompt = std::max(0.0, 1 - waits.late - waits.idle);
+
+  const double busy_chance =
+      std::max(1 - cycle.idle_chance, around.busy / (around.full_cycle + around.busy));
+  const double busy_cycle = around.polls + around.busy / busy_chance;
+  const double variance = around.variance / (1 - around.echo);
+  const double longest = around.full_cycle + variance / around.full_cycle;
+  const double waiting = wait - waits.idle * waits.idle_wait;
+  const double further = waits.late * steps * around.full_cycle;
+  const double rests = std::max(1 - waits.idle, 1e-300) * (1 + waits.shut) / 2;
+  const double length =
+      std::clamp((waiting - further) / rests, std::min(busy_cycle, longest), longest);
+  const double fit = waiting / (rests * length + further);
+  waits.cycle = length * fit;
+  waits.step = around.full_cycle * fit;
+  // Long cycles come in runs while rings are backlogged, which about doubles the variance of a sum.
+  waits.step_variance = 2 * variance / (1 - around.echo) * fit * fit;
+  // A packet meets cycles in proportion to their length. For gamma cycles that gives the variation.
+  const double least = std::min(1.0, around.variance / (waits.cycle * waits.cycle)) / 2;
+  waits.scv = std::clamp(1 - busy_cycle / waits.cycle, least, 1.0);
+  return waits;
+}
+
+/// The visit that serves a packet. Its batch holds the rest of the packet's train and the other
+/// arrivals of its cycle.
+class OwnVisit {
+ public:
+  OwnVisit(const CoreLoad& core, const RingLoad& ring, const Backlog& x)
+      : core_(core), ring_(ring), train_(std::min(batch_met(x), 2 * core.burst - 1)) {}
+
+  /// The packets of its own train in a packet's batch.
+  double train() const { return train_; }
+
+  /// For a mean batch of `size`, to whose variance other trains add `variance`.
+  Cumulants length(double size, double variance) const {
+    const auto [time, scv] = ring_.service;
+    const double ceiling = (size - 1) * (ring_.limit - size) / 2;
+    const double spread = std::min((std::min(size, train_) - 1) * core_.burst + variance, ceiling);
+    const double noise = time * time * scv * size;
+    return Cumulants{core_.batch_time + time, noise, 2 * noise * time * scv} +
+           gamma_cumulants(time * (size - 1), time * time * spread);
+  }
+
+ private:
+  const CoreLoad& core_;
+  const RingLoad& ring_;
+  double train_;
+};
+
+/// A bounded range is cut in two, as one gamma would overshoot its upper end.
+constexpr double upper_part = 0.6;
+
+void add_prompt(const Waits& waits, Cumulants visit, double tied, Distribution& latency) {
+  // The share `tied` of the cycle comes again in the visit: a longer cycle brings a larger batch.
+  visit.mean -= tied * waits.cycle;
+  const auto rest = [&](double share) { return std::lerp(waits.shut, 1.0, share) + tied; };
+  for (const auto [from, to] : {std::array{0.0, upper_part}, std::array{upper_part, 1.0}}) {
+    const Cumulants wait = uniform_share(waits.cycle, waits.scv, rest(from), rest(to));
+    latency.add(waits.prompt * (to - from), (wait + visit).fit());
+  }
+}
+
+void add_late(const Waits& waits, const Cumulants& first_and_last, Distribution& latency) {
+  const double total = geometric_run(waits.decay, waits.most_steps).log_total;
+  const double split = waits.most_steps >= 4 ? upper_part * waits.most_steps : waits.most_steps;
+  for (const auto [from, to] : {std::array{0.0, split}, std::array{split, waits.most_steps}}) {
+    if (to <= from) continue;
+    const GeometricRun run = geometric_run(waits.decay, to - from);
+    const double share = std::exp(run.log_total - waits.decay * from - total);
+    const double steps = 1 + from + run.mean;
+    const Cumulants queue = gamma_cumulants(
+        waits.step * steps, waits.step * waits.step * run.variance + waits.step_variance * steps);
+    if (share > 1e-12) latency.add(waits.late * share, (first_and_last + queue).fit());
+  }
+}
+
 }  // namespace
 
 RingSolution measure_ring(const CoreLoad& core, const Cycle& cycle, std::size_t index) {
   const RingLoad& ring = core.rings[index];
-  const RingCycle& state = cycle.rings[index];
-  const Backlog& x = state.backlog;
+  const Backlog& x = cycle.rings[index].backlog;
   RingSolution result{.loss = tail_loss(core, index, x),
-                      .backlog = mean_backlog(core, ring, cycle, state)};
+                      .backlog = mean_backlog(core, ring, cycle, cycle.rings[index])};
   const double wait = result.backlog / ring.arrivals * (x.taken + x.lost) / x.taken;
-  const double service = ring.service.time;
-  const double limit = ring.limit;
   const Surroundings around = survey(core, cycle, index);
+  const Waits waits = split_wait(ring, cycle, x, around, wait);
 
-  // Late packets: how many, and for how many further cycles.
-  const double most_cycles = std::max(1.0, (ring.slots - limit) / limit);
-  const double decay = x.decay * limit;
-  const GeometricRun cycles = geometric_run(decay, most_cycles);
-  const double late = std::min(1.0, x.left / x.taken / (1 + cycles.mean));
-  const double idle =
-      std::min(1 - late, (cycle.sleep + cycle.idle_chance * around.polls) / cycle.length);
-  const double prompt = std::max(0.0, 1 - late - idle);
-
-  // Split the mean wait into the rest of the cycle of arrival and those further cycles.
-  const double busy_cycle =
-      around.polls + around.busy / std::max(1 - cycle.idle_chance,
-                                            around.busy / (around.full_cycle + around.busy));
-  const double cycle_variance = around.variance / (1 - around.echo);
-  double step = around.full_cycle;
-  const double idle_wait = std::min(around.polls / 2, wait);
-  const double waiting = wait - idle * idle_wait;
-  const double further = late * (1 + cycles.mean);
-  const double busy = std::max(1 - idle, 1e-300);
-  // A full ring lets in only the packets that come first after its visit.
-  const double shut = result.loss * x.full;
-  const double middle = (1 + shut) / 2;
-  const double longest_rest = (step + cycle_variance / step) * middle;
-  double rest = std::clamp((waiting - further * step) / busy,
-                           std::min(busy_cycle * middle, longest_rest), longest_rest);
-  const double fit = waiting / (busy * rest + further * step);
-  rest *= fit;
-  step *= fit;
-  const double whole = rest / middle;
-  const double scv = std::clamp(1 - busy_cycle / whole,
-                                std::min(1.0, around.variance / (whole * whole)) * 0.5, 1.0) *
-                     1;
-
-  // A packet's batch holds the rest of its train and the other arrivals of its cycle.
-  const double batch = 1 + x.taken_pairs / x.taken;
-  const double train = std::min(batch, 1 + 2 * (core.burst - 1));
+  // Late packets ride in full batches, unless they are only the end of a long train.
+  const OwnVisit visit(core, ring, x);
+  const double limit = ring.limit;
+  const double batch = batch_met(x);
   const double trains = 1 - 1 / core.burst;
-  const double late_batch = batch + (limit - batch) * (1 - (1 - late) * trains * 1);
-  const double idle_batch = std::min(batch, train + ring.arrivals * around.polls);
-  const double prompt_batch = std::clamp(
-      (batch - late * late_batch - idle * idle_batch) / std::max(prompt, 1e-300), 1.0, limit);
-  const auto visit = [&](double size, double extra_variance) {
-    const double ceiling = (size - 1) * (limit - size);
-    const double spread =
-        std::min((std::min(size, train) - 1) * core.burst + extra_variance, ceiling * 0.5);
-    return Cumulants{core.batch_time + service} +
-           gamma_cumulants(service * (size - 1), service * service * spread) +
-           Cumulants{0, service * service * ring.service.scv * size,
-                     2 * std::pow(service, 3) * ring.service.scv * ring.service.scv * size};
-  };
+  const double late_batch = std::lerp(limit, batch, (1 - waits.late) * trains);
+  const double idle_batch = std::min(batch, visit.train() + ring.arrivals * around.polls);
+  const double others = batch - waits.late * late_batch - waits.idle * idle_batch;
+  const double prompt_batch = std::clamp(others / std::max(waits.prompt, 1e-300), 1.0, limit);
 
-  Distribution& latency = result.latency;
-  latency.add(idle, (uniform_share(2 * idle_wait, 0, 0, 1) + visit(idle_batch, 0)).fit());
-  const double joined = std::max(0.0, prompt_batch - train);
-  const double tied = joined * service * (1 - prompt_batch / limit) / (whole + 1e-300);
-  Cumulants own = visit(prompt_batch, joined * (2 * core.burst - 1));
-  own.mean -= tied * whole;
-  for (const auto [from, to] : {std::array{0.0, 0.6}, std::array{0.6, 1.0}}) {
-    latency.add(prompt * (to - from), (uniform_share(whole, scv, shut + (1 - shut) * from + tied,
-                                                     shut + (1 - shut) * to + tied) +
-                                       own)
-                                          .fit());
+  Distribution latency;
+  latency.add(waits.idle,
+              (uniform_share(2 * waits.idle_wait, 0, 0, 1) + visit.length(idle_batch, 0)).fit());
+  const double joined = std::max(0.0, prompt_batch - visit.train());
+  const double tied =
+      joined * ring.service.time * (1 - prompt_batch / limit) / (waits.cycle + 1e-300);
+  add_prompt(waits, visit.length(prompt_batch, joined * (2 * core.burst - 1)), tied, latency);
+  if (waits.late > 1e-12) {
+    // Where few are late, and not for their train, they are the last of their cycle to arrive.
+    const double lead = (1 - waits.idle) * (1 - (1 - x.full) * (1 - trains));
+    add_late(waits,
+             uniform_share(waits.cycle * lead, waits.scv, waits.shut, 1) +
+                 visit.length(late_batch, limit),
+             latency);
   }
-  if (late > 1e-12) {
-    const double lead = (1 - idle) * (1 - (1 - x.full) * (1 - trains));
-    const Cumulants base = uniform_share(whole * lead, scv, shut, 1) + visit(late_batch, limit);
-    const double noise = cycle_variance / (1 - around.echo * 1) * fit * fit * 2;
-    const double split = most_cycles >= 4 ? 0.7 * most_cycles : most_cycles;
-    for (const auto [from, to] : {std::array{0.0, split}, std::array{split, most_cycles}}) {
-      if (to <= from) continue;
-      const GeometricRun run = geometric_run(decay, to - from);
-      const double share = std::exp(run.log_total - decay * from - cycles.log_total);
-      const double count = 1 + from + run.mean;
-      const Cumulants queue =
-          gamma_cumulants(step * count, step * step * run.variance + noise * count);
-      if (share > 1e-12) latency.add(late * share, (base + queue).fit());
-    }
-  }
-  latency = latency.scaled((wait + core.batch_time + service * batch) / latency.mean());
+  result.latency =
+      latency.scaled((wait + core.batch_time + ring.service.time * batch) / latency.mean());
   return result;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "model/polling/root.hpp"
 
@@ -20,7 +21,7 @@ double pace_of(const RingLoad& ring) {
 std::vector<std::size_t> lightest_first(const CoreLoad& core) {
   std::vector<std::size_t> order(core.rings.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return pace_of(core.rings[i]); });
+  std::ranges::sort(order, {}, [&](std::size_t i) { return std::pair(pace_of(core.rings[i]), i); });
   return order;
 }
 

@@ -19,14 +19,10 @@ struct CutJump {
 CutJump cut_jump(const std::vector<Branch>& branches, double room) {
   CutJump cut;
   for (const Branch& branch : branches) {
-    const auto all = upper_moments(branch, 0);
-    const auto over = upper_moments(branch, room);
-    // Far beyond the room the differences are rounding errors.
-    const auto below = [&](std::size_t n, double most) {
-      return std::clamp(all[n] - over[n], 0.0, most * (1 - over[0]));
-    };
-    cut.mean += branch.weight * (below(1, room) + room * over[0]);
-    cut.square += branch.weight * (below(2, room * room) + room * room * over[0]);
+    const auto within = lower_moments(branch, room);
+    const double over = upper_moments(branch, room)[0];
+    cut.mean += branch.weight * (within[1] + room * over);
+    cut.square += branch.weight * (within[2] + room * room * over);
   }
   return cut;
 }
@@ -64,6 +60,7 @@ class Dams {
     const double fast = busy_rate(phase);
     const double slow = std::min(fast, outage_.per_second + outage_.per_packet * arrivals_);
     const double own = std::min(any_busy_, rough_busy(phase, fitting_));
+    // Not quite the conditional chance, which for two nearly saturated rings would be 0 / 0.
     return slow + (fast - slow) * (any_busy_ - own) / (1 - 0.8 * own);
   }
 
@@ -111,9 +108,10 @@ class Dams {
       rate = before.drains ? before.dam.jumps : busy_rate(last);
       kept = std::min(kept, 1 - before.dam.overflow / (rate * outage_.mean * lighter));
     }
+    // `busy` foretells this ring's share; `rising` is how far it still fills after the outage.
     const double time = (lambda * kept + handed) / drain(last);
     const double busy = std::min(1.0, rate * outage_.mean * time);
-    const double blur = 1 * lambda * outage_.mean * (1 + outage_.scv) / ring.slots;
+    const double blur = lambda * outage_.mean * (1 + outage_.scv) / ring.slots;
     const double rising = handed > 0 ? std::clamp(rise / handed, 0.0, 1.0) : 0;
 
     Surge surge{.drain = drain(last)};
@@ -121,6 +119,7 @@ class Dams {
     for (std::size_t p = 0; p < last; ++p) {
       const double speedup = drain(p + 1) - drain(p);
       const double other = surges_[p].busy;
+      // The chance that the other ring is backlogged when this one is, and how far it is ahead.
       const double along = other < busy ? other / busy : 1;
       const double ahead = std::max(0.0, busy - other) / (1 - other + blur * other + 1e-300);
       const double jump = rising + (1 - rising) * std::pow(ahead, 0.75);
@@ -146,11 +145,12 @@ class Dams {
     const double turn = std::min(
         {static_cast<double>(ring.limit), ring.arrivals * phases_.front().cycle, arrivals});
     const double passing = (calm.backlog + 0.5 * turn) / ring.slots;
+    // The slots less those, for as long as that leaves some.
     const double room = ring.slots / (1 + passing * (1 + passing));
 
     // The count of arrivals in an outage varies too, which matters to the loss but not the mean.
     const CutJump plain = cut_jump(dam.jumps, room);
-    const double noise = (2 * core_.burst - 1) * arrivals / (arrivals + core_.burst) * 1;
+    const double noise = (2 * core_.burst - 1) * arrivals / (arrivals + core_.burst);
     for (Branch& jump : dam.jumps) jump.scv += noise / (surge.growth * jump.mean);
     const CutJump noisy = cut_jump(dam.jumps, room);
 
@@ -166,9 +166,14 @@ class Dams {
       surge = {};
       return;
     }
-    surge.trust = -std::expm1(-1.5 * room / (dam.ripple_chance * dam.ripple_scale));
+    surge.trust = -std::expm1(-0.3 * room / (dam.ripple_chance * dam.ripple_scale));
     surge.dam = solve_dam(dam);
+    measure(surge, ring, calm, room, plain, noisy);
+  }
 
+  /// Turns the dam's figures into the ring's.
+  void measure(Surge& surge, const RingLoad& ring, const Calm& calm, double room,
+               const CutJump& plain, const CutJump& noisy) const {
     const auto& [low, high] = surge.dam.strata;
     const double away = surge.dam.jumps * outage_.mean;
     const double level = low.first + high.first;
@@ -187,7 +192,7 @@ class Dams {
     const double filled = std::min(1.0, level / (surge.busy * room));
     double draining = -surge.busy * room * std::expm1(surge.bulge * std::log1p(-filled));
     // A ring that overflows while the lighter ones drain stays full meanwhile; the dam would not.
-    const double longer = std::clamp(1 * (conserved_busy(surge) - surge.busy), 0.0, 1 - surge.busy);
+    const double longer = std::clamp(conserved_busy(surge) - surge.busy, 0.0, 1 - surge.busy);
     draining += longer * room;
     surge.busy += longer;
     const double all = level + surge.dam.empty * surge.dam.ripple;
@@ -197,7 +202,7 @@ class Dams {
         (during - held) /
         (1 + (surge.growth - 1) * std::max(0.0, 1 - during / (away * room + 1e-300)));
     surge.backlog = surge.running * (draining * lumps * (1 + held / (all + 1e-300)) + rising) *
-                    quiet * (1 - calm.loss * 1);
+                    quiet * (1 - calm.loss);
   }
 
   const CoreLoad& core_;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "model/polling/branch.hpp"
 #include "model/polling/root.hpp"
 
 namespace sojourn::polling {
@@ -19,6 +20,8 @@ struct Tilted {
 };
 
 constexpr double impossible = 1e100;
+/// The fitted tail matches the mean, so it is right for about this many of its own scales.
+constexpr double trusted = 2;
 
 /// A packet's share of a full batch's cost counts as service.
 Tilted tilt_ring(const CoreLoad& core, const RingLoad& ring, double tilt) {
@@ -150,7 +153,6 @@ double tail_loss(const CoreLoad& core, std::size_t index, const Backlog& backlog
   const RingLoad& ring = core.rings[index];
   const double loss = backlog.lost / (backlog.taken + backlog.lost);
   const double depth = ring.slots - ring.limit;
-  const double trusted = 2;
   if (backlog.decay * depth <= trusted || backlog.edge_flow <= 0) return loss;
   // The fit's loss is in proportion to z / (e^z - 1), for z = decay·depth. Only z is corrected, and
   // it falls with the load and grows with the ring, so the loss stays monotone in both.

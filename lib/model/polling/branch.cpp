@@ -1,0 +1,42 @@
+#include "model/polling/branch.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+
+#include "model/gamma.hpp"
+
+namespace sojourn::polling {
+
+std::vector<Branch> branches_of(double mean, double scv) {
+  if (scv <= 1) return {{1, mean, scv}};
+  const double rare = (1 - std::sqrt((scv - 1) / (scv + 1))) / 2;
+  return {{1 - rare, mean / (2 - 2 * rare)}, {rare, mean / (2 * rare)}};
+}
+
+std::array<double, 4> upper_moments(const Branch& branch, double x) {
+  const double shape = 1 / std::max(branch.scv, 1e-6);
+  const double scale = branch.mean / shape;
+  const GammaPoint point = gamma_at(shape, x / scale);
+  std::array<double, 4> moments{point.tail};
+  double edge = x * point.density;
+  for (std::size_t n = 1; n < moments.size(); ++n) {
+    moments[n] = scale * (shape + static_cast<double>(n - 1)) * moments[n - 1] + edge;
+    edge *= x;
+  }
+  return moments;
+}
+
+std::array<double, 4> lower_moments(const Branch& branch, double x) {
+  std::array<double, 4> moments = upper_moments(branch, 0);
+  const std::array<double, 4> over = upper_moments(branch, x);
+  // Far below the mean the differences are rounding errors, which the bound removes.
+  double most = 1 - over[0];
+  for (std::size_t n = 0; n < moments.size(); ++n) {
+    moments[n] = std::clamp(moments[n] - over[n], 0.0, most);
+    most *= x;
+  }
+  return moments;
+}
+
+}  // namespace sojourn::polling
