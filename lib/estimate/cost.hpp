@@ -39,9 +39,8 @@ class CostEvidence {
     /// Seconds of traffic since this size was last seen.
     double age = 0;
 
-    /// Of `log_cost` as a figure for the present: without the bias, and with it.
+    /// The variance of `log_cost` as a figure for the present, the bias apart.
     double noise() const;
-    double variance() const { return bias * bias + noise(); }
   };
 
   /// `ratio` is r as last fitted.

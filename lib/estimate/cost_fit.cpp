@@ -26,16 +26,39 @@ struct Line {
   double misfit = 0;
 };
 
+/// Generalised least squares. Two bins' biases are correlated by the ratio of their batches, or
+/// else the fit would grow surer merely from being cut into more bins. That makes the bias a Markov
+/// process along the bins, and a Kalman filter whitens the level's regressor and the data in a
+/// pass.
 Line fit_line(const CostEvidence& core, double ratio, int batch) {
   double weights = 0;
   double first = 0;
   double second = 0;
+  double unit_state = 0;
+  double level_state = 0;
+  double state_variance = 0;
+  double last_inverse_batch = 0;
   for (const auto& [index, bin] : core.bins()) {
-    const double weight = 1 / bin.variance();
-    const double level = bin.log_cost - std::log((1 + ratio * bin.inverse_batch) / (1 + ratio / batch));
-    weights += weight;
-    first += weight * level;
-    second += weight * level * level;
+    const double correlation =
+        last_inverse_batch > 0 ? std::min(bin.inverse_batch / last_inverse_batch, 1.0) : 0;
+    // Spells, which come first, have a bias of their own.
+    last_inverse_batch = index < 0 ? 0 : bin.inverse_batch;
+    unit_state *= correlation;
+    level_state *= correlation;
+    state_variance = 1 - correlation * correlation * (1 - state_variance);
+
+    const double variance = bin.bias * bin.bias * state_variance + bin.noise();
+    const double shape = std::log((1 + ratio * bin.inverse_batch) / (1 + ratio / batch));
+    const double unit = 1 - bin.bias * unit_state;
+    const double level = bin.log_cost - shape - bin.bias * level_state;
+    weights += unit * unit / variance;
+    first += unit * level / variance;
+    second += level * level / variance;
+
+    const double gain = state_variance * bin.bias / variance;
+    unit_state += gain * unit;
+    level_state += gain * level;
+    state_variance *= 1 - gain * bin.bias;
   }
   return {first / weights, 1 / weights, std::max(0.0, second - first * first / weights)};
 }
@@ -83,9 +106,13 @@ Posterior posterior(const std::vector<const CostEvidence*>& cores, const CostEvi
   const auto off = [&](const Point& p) { return p.line.log_cost - result.log_cost; };
   // Bins that scatter more than their errors allow widen the bounds.
   const double freedom = std::max(1.0, static_cast<double>(focus.bins().size()) - 1);
-  const double scatter = std::max(1.0, mean([](const Point& p) { return p.line.misfit; }) / freedom);
-  result.variance = drift * drift + mean([&](const Point& p) { return off(p) * off(p) + scatter * p.line.variance; });
-  result.slope = mean([&](const Point& p) { return off(p) * (p.log_ratio - result.log_ratio); }) / result.variance;
+  const double scatter =
+      std::max(1.0, mean([](const Point& p) { return p.line.misfit; }) / freedom);
+  result.variance = drift * drift + mean([&](const Point& p) {
+                      return off(p) * off(p) + scatter * p.line.variance;
+                    });
+  result.slope = mean([&](const Point& p) { return off(p) * (p.log_ratio - result.log_ratio); }) /
+                 result.variance;
   return result;
 }
 
@@ -140,12 +167,13 @@ std::optional<CostFit> fit_costs(const std::vector<const CostEvidence*>& cores,
   const double spread = reach * std::sqrt(fit.variance);
   const double dearest = std::max(std::min(estimate + spread, ceiling), estimate + drift);
   const double ratio = std::exp(fit.log_ratio);
-  return CostFit{.estimate = costs_at(estimate),
-                 .dearest = costs_at(dearest),
-                 .cheapest = costs_at(estimate - spread),
-                 .speeds = core_speeds(cores, informed, fit_line(focus, ratio, prior.batch).log_cost,
-                                       ratio, prior.batch),
-                 .bounded = warm};
+  return CostFit{
+      .estimate = costs_at(estimate),
+      .dearest = costs_at(dearest),
+      .cheapest = costs_at(estimate - spread),
+      .speeds = core_speeds(cores, informed, fit_line(focus, ratio, prior.batch).log_cost, ratio,
+                            prior.batch),
+      .bounded = warm};
 }
 
 }  // namespace sojourn
