@@ -4,8 +4,6 @@
 #include <cmath>
 #include <limits>
 
-#include "model/gamma.hpp"
-
 namespace sojourn {
 namespace {
 
@@ -75,16 +73,22 @@ double Distribution::variance() const {
   return total;
 }
 
-double Distribution::tail(double time) const {
-  double total = 0;
+GammaPoint Distribution::weight_above(double time) const {
+  GammaPoint total;
   for (const Part& part : parts_) {
     if (time < part.shift) {
-      total += part.weight;
+      total.tail += part.weight;
     } else if (part.shape > 0) {
-      total += part.weight * gamma_at(part.shape, (time - part.shift) / part.scale).tail;
+      const GammaPoint point = gamma_at(part.shape, (time - part.shift) / part.scale);
+      total.tail += part.weight * point.tail;
+      total.density += part.weight * point.density / part.scale;
     }
   }
-  return empty() ? 0 : std::min(1.0, total / weight_);
+  return total;
+}
+
+double Distribution::tail(double time) const {
+  return empty() ? 0 : std::min(1.0, weight_above(time).tail / weight_);
 }
 
 double Distribution::quantile(double share) const {
@@ -110,18 +114,8 @@ double Distribution::quantile(double share) const {
 
   // Newton's method on the logarithm of the tail, which is nearly straight, kept in a bracket.
   for (int step = 0; step < 200 && upper - lower > 1e-12 * upper; ++step) {
-    if (!(time > lower && time < upper)) time = (lower + upper) / 2;
-    double above = 0;
-    double density = 0;
-    for (const Part& part : parts_) {
-      if (time < part.shift) {
-        above += part.weight;
-      } else if (part.shape > 0) {
-        const GammaPoint point = gamma_at(part.shape, (time - part.shift) / part.scale);
-        above += part.weight * point.tail;
-        density += part.weight * point.density / part.scale;
-      }
-    }
+    if (time <= lower || time >= upper) time = (lower + upper) / 2;
+    const auto [above, density] = weight_above(time);
     (above > target ? lower : upper) = time;
     if (above <= 0 || density <= 0 || step % 8 == 7) continue;
     const double miss = std::log(above / target);

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "model/gamma.hpp"
 #include "sojourn/report.hpp"
 
 namespace sojourn {
@@ -52,6 +53,8 @@ class Distribution {
 
   static Part fit(double mean, double variance, double third, double least_shift);
   static Distribution of(const Part& part);
+  /// The tail and the density, times the total weight.
+  GammaPoint weight_above(double time) const;
 
   std::vector<Part> parts_;
   double weight_ = 0;
