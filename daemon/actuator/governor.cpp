@@ -21,7 +21,7 @@ std::string or_unset(const std::string& setting) {
 }
 
 std::string describe(const Change& change) {
-  const std::string counts = fmt::format("{} -> {}", change.from.count, change.to.count);
+  std::string counts = fmt::format("{} -> {}", change.from.count, change.to.count);
   if (change.to.cpus.empty()) return counts;
   return fmt::format("{} (pmd-cpu-mask {} -> {})", counts, or_unset(change.from.setting),
                      or_unset(change.to.setting));
@@ -169,9 +169,10 @@ void Governor::condemn(Failure failure, const std::string& why, double now) {
   ++status_.failures.at(failure);
   (change_.lowers() ? lower_at_ : raise_at_) = now + policy_.back_off;
   // An added CPU may be absent or taken, so the others get their turn first.
-  std::ranges::stable_partition(policy_.cpus, [&](int cpu) {
-    return change_.from.cpus.contains(cpu) || !change_.to.cpus.contains(cpu);
-  });
+  for (const int cpu : change_.to.cpus) {
+    if (!change_.from.cpus.contains(cpu) && std::erase(policy_.cpus, cpu) > 0)
+      policy_.cpus.push_back(cpu);
+  }
   change_ = {change_.to, change_.from, why};
   retry_at_ = never;
   enter(Phase::undo_due, now);

@@ -21,8 +21,8 @@ constexpr double week = 7 * 86'400;
 int read_cpu(const Value& value, std::string_view text) {
   text = trim(text);
   int cpu = -1;
-  const char* const end = text.data() + text.size();
-  if (std::from_chars(text.data(), end, cpu).ptr != end || cpu < 0 || cpu > highest_cpu) {
+  const auto read = std::from_chars(text.data(), text.data() + text.size(), cpu);
+  if (read.ptr != text.data() + text.size() || cpu < 0 || cpu > highest_cpu) {
     value.fail(fmt::format("expected CPUs from 0 to {}, such as [2, 4-7], not '{}'", highest_cpu,
                            value.name()));
   }

@@ -162,7 +162,7 @@ bool Engine::pushes_are_fresh(const Report& report) const {
                                       !seen.stale;
                              }) ||
          std::ranges::any_of(report.controllers, [&](const auto& device) {
-           return !controller_owners_.contains(device.first) && device.second.stale == false;
+           return !controller_owners_.contains(device.first) && !device.second.stale.value_or(true);
          });
 }
 

@@ -1,5 +1,6 @@
 """The actuator on a real ovs-vswitchd, and running a real program."""
 import json
+import re
 import select
 import socket
 import socketserver
@@ -78,7 +79,7 @@ def test_advice_takes_the_switch_to_two_pmds_and_back(scale, slow_ovs, promtool)
     daemon = scale(ovs)
     under_load(daemon, ovs, lambda: "confirm 1 -> 2" in daemon.log() and pmds(ovs) == 2,
                "the second PMD")
-    assert "changed 1 -> 2 (pmd-cpu-mask 0x2 -> 0x3). The " in daemon.log()
+    assert re.search(r"changed 1 -> 2 \(pmd-cpu-mask 0x2 -> 0x3\)\. .*occupancy", daemon.log())
 
     def back_at_one():
         # On a busy machine the advice may rise once more while the queues drain.
@@ -185,7 +186,7 @@ def test_a_program_gets_plain_arguments_and_its_result_is_confirmed(start, tmp_p
     pool.push_until(lambda: counted(daemon, "actions"), "the program", workers=8)
     name, patch, previous, reason = json.loads(calls.read_text())
     assert (name, json.loads(patch), previous) == (Pool.NAME, {"replicas": 3}, "8")
-    assert "objectives are met" in reason
+    assert "3 workers" in reason
     await_state(daemon, "confirming")
     pool.push_until(lambda: "confirm 8 -> 3" in daemon.log(), "the confirmation", workers=3)
     assert counted(daemon, "failures") == {}
