@@ -19,17 +19,30 @@ class Steady {
     bool calm = false;
     /// The least that leaves the margin too. Asked only when it matters.
     std::function<int()> with_spare;
+    /// What to rise to, if more than `least`. Asked only for a rise.
+    std::function<int()> ahead;
+    /// A fall waits until the surplus, times the seconds that it has lasted, comes to this. That is
+    /// the break-even rule for renting or buying: a large surplus goes soon, a small one late.
+    double change_cost = 0;
   };
 
   int update(const Need& need, double now, double calm_seconds) {
     // Until evidence has moved it, the advice follows whatever the operator sets.
     const int standing = held_.value_or(need.present);
+    const double seconds = std::clamp(now - updated_at_, 0.0, calm_seconds);
+    updated_at_ = now;
     if (need.least > standing) {
-      held_ = need.least;
+      held_ = std::max(need.least, need.ahead ? need.ahead() : 0);
     } else if (need.calm && now - changed_at_ >= calm_seconds) {
-      held_ = need.least == standing ? standing : std::clamp(need.with_spare(), need.least, standing);
+      const int enough =
+          need.least == standing ? standing : std::clamp(need.with_spare(), need.least, standing);
+      wasted_ = enough == standing ? 0 : wasted_ + (standing - enough) * seconds;
+      held_ = wasted_ >= need.change_cost ? enough : standing;
     }
-    if (held_.value_or(standing) != standing) changed_at_ = now;
+    if (held_.value_or(standing) != standing) {
+      changed_at_ = now;
+      wasted_ = 0;
+    }
     return held_.value_or(need.present);
   }
 
@@ -38,6 +51,8 @@ class Steady {
  private:
   std::optional<int> held_;
   double changed_at_ = -std::numeric_limits<double>::infinity();
+  double updated_at_ = std::numeric_limits<double>::infinity();
+  double wasted_ = 0;
 };
 
 }  // namespace sojourn

@@ -92,7 +92,7 @@ void Advisor::State::advise(const Network& domain, double now, Report& report) {
     const bool trusted = !report.switches.at(name).observation->poor_fit;
     const Moment moment{now, trusted && tracked.calm(now, options), options};
     all_calm = all_calm && moment.calm;
-    report.switches.at(name).advice = live_advice(isolate(domain, name, at_peak), name, moment, tracked.advice);
+    report.switches.at(name).advice = live_advice(isolate(domain, name, at_peak), name, report.switches.at(name), moment, tracked.advice);
   }
   for (const auto& [name, controller] : domain.controllers) {
     const auto tracked = controllers.find(name);
@@ -105,6 +105,7 @@ void Advisor::State::advise(const Network& domain, double now, Report& report) {
 Advisor::Advisor(Network stated, AdvisorOptions options) : state_(std::make_unique<State>()) {
   validate(stated, Completeness::partial);
   for (const auto& [key, value] : {std::pair{"calm", options.calm}, {"spare", options.spare},
+                                   {"headroom", options.headroom}, {"patience", options.patience},
                                    {"stale_after", options.stale_after}, {"forget_after", options.forget_after}}) {
     if (std::isnan(value) || value < 0) throw InputError(key, "cannot be negative");
   }

@@ -1,5 +1,7 @@
 #include "advisor/live_advice.hpp"
 
+#include <cmath>
+
 #include <fmt/core.h>
 
 #include "advise/placement.hpp"
@@ -11,19 +13,29 @@ namespace {
 
 constexpr const char* no_evidence = "There is too little evidence for a change.";
 
+void qualify(Sizing& sizing, const AdvisorOptions& options) {
+  if (!sizing.reason.empty()) sizing.reason.front() = 't';
+  sizing.reason = fmt::format("At the recent peak{}, {}",
+                              options.cautious ? " and the lower bound" : "", sizing.reason);
+}
+
+void recommend(Sizing& sizing, int value) {
+  sizing.recommended = value;
+  if (sizing.smallest) sizing.smallest = value;
+}
+
 void steady(Sizing& sizing, Steady& memory, const Moment& moment, std::function<int()> with_spare) {
   const int least = sizing.recommended;
   const int value = memory.update({sizing.present, least, moment.calm, std::move(with_spare)},
                                   moment.now, moment.options.calm);
-  if (!sizing.reason.empty()) sizing.reason.front() = 't';
-  sizing.reason = fmt::format("At the recent peak{}, {}", moment.options.cautious ? " and the lower bound" : "", sizing.reason);
+  qualify(sizing, moment.options);
   if (value != least) {
-    sizing.reason += fmt::format(" The advice stays at {} until less has been enough for {}, with {} to spare.", value,
-                                 format_quantity(moment.options.calm, Unit::seconds),
-                                 format_quantity(moment.options.spare, Unit::share));
+    sizing.reason +=
+        fmt::format(" The advice stays at {} until less has been enough for {}, with {} to spare.",
+                    value, format_quantity(moment.options.calm, Unit::seconds),
+                    format_quantity(moment.options.spare, Unit::share));
   }
-  sizing.recommended = value;
-  if (sizing.smallest) sizing.smallest = value;
+  recommend(sizing, value);
 }
 
 /// For rings and buffers, which only ever fall back to the present size.
@@ -31,41 +43,108 @@ void steady_space(Sizing& sizing, Steady& memory, const Moment& moment) {
   steady(sizing, memory, moment, [least = sizing.recommended] { return least; });
 }
 
+/// The cores for some multiple of the recent peak.
+using CoresFor = std::function<Sizing(double factor)>;
+
+/// Under a load that keeps moving, the least allocation would be changed all day and overrun by
+/// every surge. So this keeps headroom, rises in larger steps and weighs a fall against its cost.
+void follow_load(Sizing& sizing, const SwitchReport& fitted, const Moment& moment,
+                 AdviceMemory& memory, const CoresFor& cores_for) {
+  const AdvisorOptions& options = moment.options;
+  const Observation& seen = *fitted.observation;
+  // The gap between the lower bound and the estimate is headroom already.
+  const double bound = options.cautious ? *seen.capacity_lower / *fitted.capacity : 1;
+  const double with_headroom = (1 + options.headroom) * bound;
+  const double margin = std::max(with_headroom, 1.0);
+  const int at_bound = sizing.recommended;
+  int least = at_bound;
+  if (with_headroom > 1) {
+    least = std::max(least, cores_for(with_headroom).recommended);
+  } else if (least > sizing.present && !seen.poor_fit) {
+    // The bound stays just above the highest load seen, so adding cores for its sake alone would
+    // keep it from ever narrowing. Every change is still sized on it.
+    if (const auto enough = cores_for(with_headroom).smallest;
+        enough && *enough <= sizing.present) {
+      least = sizing.present;
+    }
+  }
+  const auto sized = [&](double factor) {
+    return [&, factor] { return cores_for(margin * factor).recommended; };
+  };
+  const int value =
+      memory.knobs["cores"].update({.present = sizing.present,
+                                    .least = least,
+                                    .calm = moment.calm,
+                                    .with_spare = sized(1 + options.spare),
+                                    .ahead = sized((1 + options.spare) * memory.load.growth()),
+                                    .change_cost = options.patience * options.calm},
+                                   moment.now, options.calm);
+  qualify(sizing, options);
+  if (value < at_bound) {
+    sizing.reason += fmt::format(
+        " The advice stays at {}, which by the estimate would carry {} more than that peak.", value,
+        format_quantity(options.headroom, Unit::share));
+  } else if (value > at_bound) {
+    sizing.reason += fmt::format(
+        " The advice is {} because the load keeps moving: it leaves {} of headroom, and falls only "
+        "when the saving is worth a change.",
+        value, format_quantity(options.headroom, Unit::share));
+  }
+  recommend(sizing, value);
+}
+
+void steady_cores(Sizing& sizing, const SwitchReport& fitted, const Moment& moment,
+                  AdviceMemory& memory, const CoresFor& cores_for) {
+  Steady& cores = memory.knobs["cores"];
+  const int before = cores.held().value_or(sizing.present);
+  memory.load.add(moment.now, fitted.traffic.arrivals.value_or(0), moment.options.calm);
+  if (memory.load.restless() && fitted.observation->capacity_lower > 0.0 &&
+      std::isfinite(*fitted.capacity)) {
+    follow_load(sizing, fitted, moment, memory, cores_for);
+  } else {
+    steady(sizing, cores, moment, [&] { return cores_for(1 + moment.options.spare).recommended; });
+  }
+  if (sizing.recommended > before) memory.load.note_rise(moment.now, moment.options.calm);
+}
+
 void hold(Sizing& sizing, const AdviceMemory& memory, const std::string& knob) {
-  const auto found = memory.find(knob);
-  if (found != memory.end()) sizing.recommended = found->second.held().value_or(sizing.present);
+  const auto found = memory.knobs.find(knob);
+  if (found != memory.knobs.end())
+    sizing.recommended = found->second.held().value_or(sizing.present);
 }
 
 }  // namespace
 
-SwitchAdvice live_advice(const Network& cautious, const std::string& name, const Moment& moment, AdviceMemory& memory) {
+SwitchAdvice live_advice(const Network& cautious, const std::string& name,
+                         const SwitchReport& fitted, const Moment& moment, AdviceMemory& memory) {
   SwitchAdvice advice = advise_switch(cautious, name, {.live = true, .rate_precision = 0.01});
   if (advice.cores) {
-    steady(*advice.cores, memory["cores"], moment, [&] {
-      SwitchAdvice spare;
-      size_cores(scale_traffic(cautious, 1 + moment.options.spare), name, {.live = true}, spare);
-      return spare.cores->recommended;
+    steady_cores(*advice.cores, fitted, moment, memory, [&](double factor) {
+      SwitchAdvice scaled;
+      size_cores(scale_traffic(cautious, factor), name, {.live = true}, scaled);
+      return *scaled.cores;
     });
     const auto& plane = std::get<PollingSwitch>(cautious.switches.at(name).plane);
     advice.cores_by_node = cores_by_node(with_cores(plane, advice.cores->recommended));
   }
-  if (advice.ring) steady_space(*advice.ring, memory["ring"], moment);
-  std::erase_if(memory, [&](const auto& knob) {
+  if (advice.ring) steady_space(*advice.ring, memory.knobs["ring"], moment);
+  std::erase_if(memory.knobs, [&](const auto& knob) {
     return knob.first.starts_with("port ") && !advice.port_rings.contains(knob.first.substr(5));
   });
   for (auto& [port, ring] : advice.port_rings) {
     const auto& plane = std::get<PollingSwitch>(cautious.switches.at(name).plane);
     Sizing sizing{.present = plane.ports.at(port).ring.value_or(plane.ring), .recommended = ring};
-    steady_space(sizing, memory["port " + port], moment);
+    steady_space(sizing, memory.knobs["port " + port], moment);
     ring = sizing.recommended;
   }
-  for (auto& [buffer, sizing] : advice.buffers) steady_space(sizing, memory[buffer], moment);
+  for (auto& [buffer, sizing] : advice.buffers) steady_space(sizing, memory.knobs[buffer], moment);
   return advice;
 }
 
-Sizing live_workers(const Network& cautious, const std::string& controller, const Moment& moment, AdviceMemory& memory) {
+Sizing live_workers(const Network& cautious, const std::string& controller, const Moment& moment,
+                    AdviceMemory& memory) {
   Sizing workers = size_workers(cautious, controller);
-  steady(workers, memory["workers"], moment, [&] {
+  steady(workers, memory.knobs["workers"], moment, [&] {
     return size_workers(scale_traffic(cautious, 1 + moment.options.spare), controller).recommended;
   });
   return workers;

@@ -6,12 +6,16 @@
 #include <string>
 
 #include "advise/steady.hpp"
+#include "advisor/movement.hpp"
 #include "sojourn/advisor.hpp"
 
 namespace sojourn {
 
-/// What was last advised for one device, by knob.
-using AdviceMemory = std::map<std::string, Steady>;
+struct AdviceMemory {
+  /// What was last advised for the device, by knob.
+  std::map<std::string, Steady> knobs;
+  Movement load;
+};
 
 struct Moment {
   double now = 0;
@@ -20,8 +24,11 @@ struct Moment {
   AdvisorOptions options;
 };
 
-SwitchAdvice live_advice(const Network& cautious, const std::string& name, const Moment& moment, AdviceMemory& memory);
-Sizing live_workers(const Network& cautious, const std::string& controller, const Moment& moment, AdviceMemory& memory);
+/// `fitted` is the switch's report at its present traffic.
+SwitchAdvice live_advice(const Network& cautious, const std::string& name,
+                         const SwitchReport& fitted, const Moment& moment, AdviceMemory& memory);
+Sizing live_workers(const Network& cautious, const std::string& controller, const Moment& moment,
+                    AdviceMemory& memory);
 
 /// Advice where there is no fit: the last that was given, or else the present allocations.
 SwitchAdvice held_advice(const Switch& device, const AdviceMemory& memory);

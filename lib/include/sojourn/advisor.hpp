@@ -23,6 +23,12 @@ struct AdvisorOptions {
   double forget_after = 86'400;
   /// Advice rests on the capacity's lower bound; false rests it on the estimate.
   bool cautious = true;
+  /// Once a load keeps outgrowing its cores, they are kept able to carry this much more than the
+  /// peak, by the capacity's estimate.
+  double headroom = 0.3;
+  /// Under such a load one surplus core is given back after this many calm periods, and more of
+  /// them sooner.
+  double patience = 12;
 };
 
 /// Counters and a time go in, a report comes out. It reads no clock and starts no thread; one

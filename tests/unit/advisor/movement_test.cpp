@@ -1,0 +1,51 @@
+#include "advise/steady.hpp"
+#include "scenario.hpp"
+#include "support/catch.hpp"
+
+using namespace sojourn;
+
+namespace {
+
+// A core carries 3.1 Mpps, so a load of 1 is one core's work.
+const std::string host = R"(switches:
+  vs: {kind: polling, cores: 1, service: {time: 0.3us, scv: 0}, batch_time: 0.6us,
+       poll_time: 25ns, ports: {a: {arrivals: 3.1Mpps, queues: 12}}})";
+
+/// Follows the advice at a load that swings by `swing` either way, and returns the last.
+int follow(Scenario& scenario, int seconds, double load, double swing = 0.02) {
+  int cores = 0;
+  for (int i = 0; i < seconds / 5; ++i) {
+    scenario.run(5, load * (i % 2 == 0 ? 1 + swing : 1 - swing));
+    cores = scenario.report().advice->cores->recommended;
+    scenario.polling().cores = equal_cores(cores);
+  }
+  return cores;
+}
+
+}  // namespace
+
+TEST_CASE("a surplus is given back once it has cost as much as a change") {
+  const auto seconds_until_fall = [](int surplus) {
+    Steady steady;
+    const Steady::Need need{.present = 4 + surplus,
+                            .least = 4,
+                            .calm = true,
+                            .with_spare = [] { return 4; },
+                            .change_cost = 600};
+    int now = 0;
+    while (now < 1000 && steady.update(need, now, 60) > 4) now += 10;
+    return now;
+  };
+  CHECK(seconds_until_fall(1) == 600);
+  CHECK(seconds_until_fall(4) == 150);
+}
+
+TEST_CASE("a load that keeps climbing gets headroom until it is level", "[slow]") {
+  Scenario scenario(host, "objectives: {loss: 1e-4}", {.calm = 20, .headroom = 1, .patience = 100});
+  follow(scenario, 40, 0.8);
+  follow(scenario, 40, 1.5);
+  CHECK(follow(scenario, 40, 2.4) >= 5);
+  CHECK_THAT(scenario.report().advice->cores->reason, Mentions("keeps moving"));
+  CHECK(follow(scenario, 35, 0.4) >= 5);
+  CHECK(follow(scenario, 60, 0.4, 0) == 1);
+}
