@@ -6,3 +6,7 @@ target_include_directories(benchmarks PRIVATE .. ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(benchmarks PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(benchmarks PRIVATE
   libsojourn Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json)
+
+add_executable(closed_loop EXCLUDE_FROM_ALL closed_loop.cpp)
+target_include_directories(closed_loop PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(closed_loop PRIVATE libsojourn fmt::fmt)
