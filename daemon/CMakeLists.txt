@@ -8,6 +8,9 @@ find_path(BEAST_INCLUDE_DIR boost/beast/http/parser.hpp REQUIRED)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/main.cpp)
 add_library(sojourn_daemon STATIC ${sources})
+unite_by_folder(sojourn_daemon)
+# It only moves text about; the arithmetic is in the library.
+target_compile_options(sojourn_daemon PRIVATE $<$<CONFIG:Release>:-O2>)
 target_include_directories(sojourn_daemon PUBLIC .)
 target_include_directories(sojourn_daemon SYSTEM PRIVATE ${ASIO_INCLUDE_DIR} ${BEAST_INCLUDE_DIR})
 # Asio 1.22 hides its coroutines from clang unless told.
@@ -20,4 +23,5 @@ target_link_libraries(sojourn_daemon
 
 add_executable(sojourn main.cpp)
 target_link_libraries(sojourn PRIVATE sojourn_daemon CLI11::CLI11)
+target_compile_options(sojourn PRIVATE $<$<CONFIG:Release>:-Os>)
 install(TARGETS sojourn)

@@ -1,5 +1,6 @@
-#include <CLI/CLI.hpp>
 #include <iostream>
+
+#include <CLI/CLI.hpp>
 
 #include "cli/commands.hpp"
 #include "sojourn/error.hpp"
@@ -14,17 +15,35 @@ using Command = StudyOptions::Command;
 constexpr int bad_input = 2;
 
 void add_daemon_options(CLI::App& command, ServeOptions& options) {
-  command.add_option("--web.listen-address", options.listen_address, "Where to serve HTTP (127.0.0.1:19470)")->type_name("HOST:PORT");
-  command.add_option("--interval", options.interval, "How often to read the sources (5s; 1s in the demo)")->type_name("TIME");
-  command.add_option("--record", options.record, "Append every sample to this file, for replay")->type_name("FILE");
-  const std::map<std::string, Level> levels{{"debug", Level::debug}, {"info", Level::info}, {"warn", Level::warn}, {"error", Level::error}};
-  command.add_option_function<std::string>("--log.level", [levels](const std::string& name) { set_log_level(levels.at(name)); }, "debug, info, warn or error (info)")
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""))->type_name("LEVEL");
+  command
+      .add_option("--web.listen-address", options.listen_address,
+                  "Where to serve HTTP (127.0.0.1:19470)")
+      ->type_name("HOST:PORT");
+  command
+      .add_option("--interval", options.interval,
+                  "How often to read the sources (5s; 1s in the demo)")
+      ->type_name("TIME");
+  command.add_option("--record", options.record, "Append every sample to this file, for replay")
+      ->type_name("FILE");
+  const std::map<std::string, Level> levels{{"debug", Level::debug},
+                                            {"info", Level::info},
+                                            {"warn", Level::warn},
+                                            {"error", Level::error}};
+  command
+      .add_option_function<std::string>(
+          "--log.level", [levels](const std::string& name) { set_log_level(levels.at(name)); },
+          "debug, info, warn or error (info)")
+      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""))
+      ->type_name("LEVEL");
 }
 
 void add_serve(CLI::App& app, ServeOptions& options) {
-  CLI::App* serve = app.add_subcommand("serve", "Watch switches, and export predictions and advice");
-  serve->add_option("FILE", options.file, "The configuration. Without one: the local Open vSwitch, and pushed counters")->type_name("");
+  CLI::App* serve =
+      app.add_subcommand("serve", "Watch switches, and export predictions and advice");
+  serve
+      ->add_option("FILE", options.file,
+                   "The configuration. Without one: the local Open vSwitch, and pushed counters")
+      ->type_name("");
   add_daemon_options(*serve, options);
   serve->footer(R"(Examples:
   sudo sojourn serve
@@ -32,7 +51,8 @@ void add_serve(CLI::App& app, ServeOptions& options) {
   sojourn serve configs/ovs-host.yaml --web.listen-address :19470)");
   serve->callback([&] { run_serve(options); });
 
-  CLI::App* demo = app.add_subcommand("demo", "Serve a simulated network whose load rises and falls");
+  CLI::App* demo =
+      app.add_subcommand("demo", "Serve a simulated network whose load rises and falls");
   add_daemon_options(*demo, options);
   demo->footer("Example:\n  sojourn demo     then open http://127.0.0.1:19470");
   demo->callback([&] {
@@ -41,22 +61,49 @@ void add_serve(CLI::App& app, ServeOptions& options) {
   });
 }
 
-CLI::App* add_study(CLI::App& app, StudyOptions& options, Command which, const char* name, const char* summary) {
+CLI::App* add_study(CLI::App& app, StudyOptions& options, Command which, const char* name,
+                    const char* summary) {
   CLI::App* command = app.add_subcommand(name, summary);
-  command->add_option("FILE", options.file, "A network file, or - for standard input")->required()->type_name("");
+  command->add_option("FILE", options.file, "A network file, or - for standard input")
+      ->required()
+      ->type_name("");
   CLI::Option* json = command->add_flag("--json", options.json, "Print one JSON document");
-  command->add_flag("--csv", options.csv, "Print a row for each switch, port and controller")->excludes(json);
-  command->add_option("--set", options.sets, "Change a value of the file; * stands for every entry")->type_name("PATH=VALUE")->allow_extra_args(false);
-  CLI::Option* sweep = command->add_option("--sweep", options.sweeps, "Vary a value over STEPS points; also FROM:TO:STEPS:log, or A,B,C. A second sweep gives a family of curves")
-                           ->type_name("PATH=FROM:TO:STEPS")->allow_extra_args(false);
-  command->add_option("--svg", options.svg, "Draw the sweep's curves to this file")->type_name("FILE")->needs(sweep);
-  command->add_option("--percentile", options.percentiles, "Report this percentile of latency too, such as 99.9")->type_name("P")->allow_extra_args(false);
-  command->add_option("--deadline", options.deadline, "Report the share of packets within this latency")->type_name("TIME");
-  command->add_option("--threads", options.threads, "Use this many threads (one for each CPU)")->check(CLI::Range(1, 1024).description(""))->type_name("N");
+  command->add_flag("--csv", options.csv, "Print a row for each switch, port and controller")
+      ->excludes(json);
+  command->add_option("--set", options.sets, "Change a value of the file; * stands for every entry")
+      ->type_name("PATH=VALUE")
+      ->allow_extra_args(false);
+  CLI::Option* sweep = command
+                           ->add_option("--sweep", options.sweeps,
+                                        "Vary a value over STEPS points; also FROM:TO:STEPS:log, "
+                                        "or A,B,C. A second sweep gives a family of curves")
+                           ->type_name("PATH=FROM:TO:STEPS")
+                           ->allow_extra_args(false);
+  command->add_option("--svg", options.svg, "Draw the sweep's curves to this file")
+      ->type_name("FILE")
+      ->needs(sweep);
+  command
+      ->add_option("--percentile", options.percentiles,
+                   "Report this percentile of latency too, such as 99.9")
+      ->type_name("P")
+      ->allow_extra_args(false);
+  command
+      ->add_option("--deadline", options.deadline,
+                   "Report the share of packets within this latency")
+      ->type_name("TIME");
+  command->add_option("--threads", options.threads, "Use this many threads (one for each CPU)")
+      ->check(CLI::Range(1, 1024).description(""))
+      ->type_name("N");
   if (which != Command::advise) {
     command->add_option("--seed", options.seed, "The simulation's seed (1)")->type_name("N");
-    CLI::Option* packets = command->add_option("--packets", options.packets, "Simulate this many packets, such as 1e7")->type_name("N");
-    command->add_option("--precision", options.precision, "Simulate until each mean latency is this exact (1%)")->type_name("SHARE")->excludes(packets);
+    CLI::Option* packets =
+        command->add_option("--packets", options.packets, "Simulate this many packets, such as 1e7")
+            ->type_name("N");
+    command
+        ->add_option("--precision", options.precision,
+                     "Simulate until each mean latency is this exact (1%)")
+        ->type_name("SHARE")
+        ->excludes(packets);
   }
   command->callback([&options, which] {
     options.command = which;
@@ -66,26 +113,37 @@ CLI::App* add_study(CLI::App& app, StudyOptions& options, Command which, const c
 }
 
 void add_studies(CLI::App& app, StudyOptions& options) {
-  CLI::App* predict = add_study(app, options, Command::predict, "predict", "Latency, loss and load of a described network");
-  predict->add_flag("--compare", options.compare, "Show every method that applies, beside a simulation");
+  CLI::App* predict = add_study(app, options, Command::predict, "predict",
+                                "Latency, loss and load of a described network");
+  predict->add_flag("--compare", options.compare,
+                    "Show every method that applies, beside a simulation");
   predict->footer(R"(Examples:
   sojourn predict configs/dpdk-host.yaml --set switches.vs.cores=4
   sojourn predict configs/mahmood.yaml --compare
   sojourn predict configs/dpdk-host.yaml --sweep switches.vs.arrivals=1Mpps:8Mpps:30 --svg load.svg)");
-  add_study(app, options, Command::advise, "advise", "The smallest allocations that meet the objectives")->footer(R"(Examples:
+  add_study(app, options, Command::advise, "advise",
+            "The smallest allocations that meet the objectives")
+      ->footer(R"(Examples:
   sojourn advise configs/dpdk-host.yaml --set objectives.latency=20us
   sojourn advise configs/dpdk-host.yaml --sweep switches.vs.arrivals=2Mpps:20Mpps:10 --csv)");
-  add_study(app, options, Command::simulate, "simulate", "What predict reports, by simulating every packet")->footer(R"(Examples:
+  add_study(app, options, Command::simulate, "simulate",
+            "What predict reports, by simulating every packet")
+      ->footer(R"(Examples:
   sojourn simulate configs/dpdk-host.yaml
   sojourn simulate configs/mahmood.yaml --packets 1e7 --seed 7 --json)");
 }
 
 void add_replay(CLI::App& app, ReplayOptions& options) {
-  CLI::App* replay = app.add_subcommand("replay", "Fit and advise on recorded counters, and print the last report");
+  CLI::App* replay = app.add_subcommand(
+      "replay", "Fit and advise on recorded counters, and print the last report");
   replay->add_option("FILE", options.files, "Recordings, oldest first")->required()->type_name("");
-  replay->add_option("--config", options.config, "The daemon's configuration, for objectives and stated values")->type_name("FILE");
+  replay
+      ->add_option("--config", options.config,
+                   "The daemon's configuration, for objectives and stated values")
+      ->type_name("FILE");
   CLI::Option* json = replay->add_flag("--json", options.json, "Print one JSON document");
-  replay->add_flag("--network", options.network, "Print the fit as a network file instead")->excludes(json);
+  replay->add_flag("--network", options.network, "Print the fit as a network file instead")
+      ->excludes(json);
   replay->footer(R"(Examples:
   sojourn replay today.jsonl
   sojourn replay today.jsonl --network | sojourn predict - --set switches.ovs.arrivals=3Mpps)");
@@ -94,8 +152,12 @@ void add_replay(CLI::App& app, ReplayOptions& options) {
 
 void add_check(CLI::App& app, CheckOptions& options) {
   CLI::App* check = app.add_subcommand("check", "Validate a network file or a configuration");
-  check->add_option("FILE", options.file, "The file, or - for standard input")->required()->type_name("");
-  check->add_flag("--serve", options.serve, "Allow what counters will supply to be left out, as any of the daemon's sections does");
+  check->add_option("FILE", options.file, "The file, or - for standard input")
+      ->required()
+      ->type_name("");
+  check->add_flag(
+      "--serve", options.serve,
+      "Allow what counters will supply to be left out, as any of the daemon's sections does");
   check->add_flag("--json", options.json, "Print one JSON document");
   check->footer("Example:\n  sojourn check configs/ovs-host.yaml");
   check->callback([&] { run_check(options); });
@@ -107,12 +169,16 @@ void check_command(CLI::App& app, const std::string& word) {
   for (const CLI::App* command : app.get_subcommands({})) names.emplace_back(command->get_name());
   if (word.starts_with('-') || std::ranges::find(names, word) != names.end()) return;
   const auto meant = sojourn::closest(word, names);
-  throw sojourn::InputError("", "unknown command '" + sojourn::printable(word) + "'; " + (meant ? "did you mean '" + *meant + "'?" : "see sojourn --help"));
+  throw sojourn::InputError("",
+                            "unknown command '" + sojourn::printable(word) + "'; " +
+                                (meant ? "did you mean '" + *meant + "'?" : "see sojourn --help"));
 }
 
 int run(int argc, char** argv) {
-  CLI::App app("sojourn tells how much more traffic a software switch or SDN controller can take,\n"
-               "what delay and loss to expect, and how many cores and how much buffer to give it.\n", "sojourn");
+  CLI::App app(
+      "sojourn tells how much more traffic a software switch or SDN controller can take,\n"
+      "what delay and loss to expect, and how many cores and how much buffer to give it.\n",
+      "sojourn");
   app.set_version_flag("--version", "sojourn " SOJOURN_VERSION);
   app.require_subcommand(1);
   ServeOptions serve;

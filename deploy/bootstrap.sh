@@ -59,7 +59,8 @@ jobs_that_fit() {
 
 # Usage: compile FOLDER TARGET [CMAKE OPTIONS]
 compile() {
-  cmake -S . -B "$1" --log-level=WARNING -DSOJOURN_WERROR="${CI:-OFF}" "${@:3}"
+  cmake -S . -B "$1" --log-level=WARNING -DCMAKE_UNITY_BUILD=ON -DSOJOURN_WERROR="${CI:-OFF}" \
+    "${@:3}"
   cmake --build "$1" --target "$2" --parallel "$(jobs_that_fit)"
 }
 

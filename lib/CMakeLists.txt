@@ -3,6 +3,7 @@ find_package(yaml-cpp CONFIG REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(libsojourn ${sources})
+unite_by_folder(libsojourn)
 add_library(sojourn::sojourn ALIAS libsojourn)
 set_target_properties(libsojourn PROPERTIES OUTPUT_NAME sojourn POSITION_INDEPENDENT_CODE ON)
 target_include_directories(libsojourn PUBLIC include PRIVATE .)

@@ -4,7 +4,7 @@ target_include_directories(unit_tests PRIVATE . ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(unit_tests PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The time goes into the library, so optimising the assertions would only slow the build.
 target_compile_options(unit_tests PRIVATE -O0)
-target_precompile_headers(unit_tests PRIVATE support/catch.hpp)
+unite_by_folder(unit_tests)
 target_link_libraries(unit_tests PRIVATE sojourn_daemon Catch2::Catch2WithMain)
 
 add_subdirectory(bench)

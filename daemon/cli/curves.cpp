@@ -1,9 +1,9 @@
 // Chooses which figures of a sweep become panels and curves.
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
+
+#include <fmt/core.h>
 
 #include "cli/chart.hpp"
 #include "cli/results.hpp"
@@ -26,8 +26,10 @@ std::string title_of(const std::string& column) {
       {"advice.workers", "Workers needed"},
       {"advice.max_arrivals_pps", "Highest rate within the objectives"}};
   if (titles.contains(column)) return titles.at(column);
-  if (column.starts_with("advice.buffers.")) return "Buffer needed: " + column.substr(column.rfind('.') + 1);
-  if (column.starts_with("latency_p")) return "Latency percentile " + column.substr(9, column.rfind('_') - 9);
+  if (column.starts_with("advice.buffers."))
+    return "Buffer needed: " + column.substr(column.rfind('.') + 1);
+  if (column.starts_with("latency_p"))
+    return "Latency percentile " + column.substr(9, column.rfind('_') - 9);
   return "";
 }
 
@@ -46,13 +48,16 @@ class Legend {
     std::string subject = row.label;
     for (std::size_t i = 1; i < row.values.size(); ++i) {
       const Sweep& sweep = results_.sweeps[i];
-      subject += fmt::format(", {} {}", sweep.path.substr(sweep.path.rfind('.') + 1), format_quantity(row.values[i], sweep.unit));
+      subject += fmt::format(", {} {}", sweep.path.substr(sweep.path.rfind('.') + 1),
+                             format_quantity(row.values[i], sweep.unit));
     }
     const std::string name = row.method.empty() ? subject : subject + ", " + row.method;
     const std::size_t key = index_of(names_, name);
     if (key == entries_.size()) {
       const std::size_t colour = index_of(subjects_, subject);
-      entries_.push_back({name, colour, results_.compared ? index_of(methods_, row.method) : colour / 8, row.method == "simulation"});
+      entries_.push_back({name, colour,
+                          results_.compared ? index_of(methods_, row.method) : colour / 8,
+                          row.method == "simulation"});
     }
     if (!results_.compared && row.simulated) entries_[key].dots = true;
     return key;
@@ -83,7 +88,8 @@ void keep_worst_ports(Sheet& sheet) {
       switches[row.subject + row.method] = &row;
       row.has_ports = false;
       row.label += " worst port";
-    } else if (ports != std::string::npos && switches.contains(row.subject.substr(0, ports) + row.method)) {
+    } else if (ports != std::string::npos &&
+               switches.contains(row.subject.substr(0, ports) + row.method)) {
       Row& owner = *switches.at(row.subject.substr(0, ports) + row.method);
       for (const auto& [name, figure] : row.figures) {
         Figure& worst = owner.figures[name];
@@ -103,12 +109,18 @@ std::string to_svg(const Results& results) {
   Chart chart{.x_title = across.path, .x_unit = across.unit, .x_logarithmic = across.logarithmic};
   Legend legend(results);
   for (const Column& column : sheet.columns) {
-    Panel panel{.title = title_of(column.name), .unit = column.unit, .linear = column.unit == Unit::share && column.name != "loss_ratio"};
-    const auto drawn = [&](const Row& row) { return row.figure(column.name) > 0.0 && std::isfinite(*row.figure(column.name)); };
+    Panel panel{.title = title_of(column.name),
+                .unit = column.unit,
+                .linear = column.unit == Unit::share && column.name != "loss_ratio"};
+    const auto drawn = [&](const Row& row) {
+      return row.figure(column.name) > 0.0 && std::isfinite(*row.figure(column.name));
+    };
     if (panel.title.empty() || std::ranges::none_of(sheet.rows, drawn)) continue;
     std::map<std::size_t, Curve> curves;
     for (const Row& row : sheet.rows) {
-      if (!row.figures.contains(column.name) || (row.subject.starts_with("controllers.") && !row.figure(column.name))) continue;
+      if (!row.figures.contains(column.name) ||
+          (row.subject.starts_with("controllers.") && !row.figure(column.name)))
+        continue;
       Mark mark{row.values.front(), row.figure(column.name)};
       if (column.name == "latency_seconds" && row.figure("latency_upper_seconds")) {
         mark.range = {*row.figure("latency_lower_seconds"), *row.figure("latency_upper_seconds")};

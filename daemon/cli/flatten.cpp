@@ -1,7 +1,7 @@
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
+
+#include <fmt/core.h>
 
 #include "cli/results.hpp"
 
@@ -14,24 +14,31 @@ class Flattener {
 
   void add(const Point& point, const std::string& method, const Report& report) {
     const auto begin = [&](const std::string& subject, const std::string& label) {
-      sheet_.rows.push_back({.values = point.values, .method = method, .subject = subject, .label = label});
+      sheet_.rows.push_back(
+          {.values = point.values, .method = method, .subject = subject, .label = label});
     };
     for (const auto& [name, device] : report.switches) {
       begin("switches." + name, name);
       add_switch(device);
-      for (const auto& [kind, parts] : {std::pair{"ports", &device.ports}, {"functions", &device.functions}}) {
+      for (const auto& [kind, parts] :
+           {std::pair{"ports", &device.ports}, {"functions", &device.functions}}) {
         for (const auto& [part, traffic] : *parts) {
-          begin(fmt::format("switches.{}.{}.{}", name, kind, part), fmt::format("{}/{}", name, part));
+          begin(fmt::format("switches.{}.{}.{}", name, kind, part),
+                fmt::format("{}/{}", name, part));
           add_traffic(traffic);
         }
       }
     }
     for (const auto& [name, controller] : report.controllers) {
       begin("controllers." + name, name);
-      add_traffic({.arrivals = controller.arrivals, .latency = controller.latency, .latency_p99 = controller.latency_p99, .confidence = controller.confidence});
+      add_traffic({.arrivals = controller.arrivals,
+                   .latency = controller.latency,
+                   .latency_p99 = controller.latency_p99,
+                   .confidence = controller.confidence});
       set({"utilization_ratio", "BUSY", Unit::share}, controller.utilization);
       set({"capacity_pps", "CAPACITY", Unit::rate}, controller.capacity);
-      if (controller.workers) set({"advice.workers", "WORKERS", Unit::none}, controller.workers->smallest);
+      if (controller.workers)
+        set({"advice.workers", "WORKERS", Unit::none}, controller.workers->smallest);
     }
   }
 
@@ -55,9 +62,12 @@ class Flattener {
     }
     set({"latency_p99_seconds", "P99", Unit::seconds}, traffic.latency_p99);
     for (const auto& [share, latency] : traffic.percentiles) {
-      set({fmt::format("latency_p{:.12g}_seconds", 100 * share), fmt::format("P{:.12g}", 100 * share), Unit::seconds}, latency);
+      set({fmt::format("latency_p{:.12g}_seconds", 100 * share),
+           fmt::format("P{:.12g}", 100 * share), Unit::seconds},
+          latency);
     }
-    if (traffic.within_deadline) set({"within_deadline_ratio", "IN TIME", Unit::share}, traffic.within_deadline);
+    if (traffic.within_deadline)
+      set({"within_deadline_ratio", "IN TIME", Unit::share}, traffic.within_deadline);
     set({"loss_ratio", "LOSS", Unit::share}, traffic.loss);
     set({"backlog_packets", "", Unit::none}, traffic.backlog);
     set({"occupancy_ratio", "", Unit::share}, traffic.occupancy);
@@ -69,14 +79,16 @@ class Flattener {
     set({"utilization_ratio", "BUSY", Unit::share}, device.utilization);
     set({"capacity_pps", "", Unit::rate}, device.capacity);
     set({"load_ratio", "LOAD", Unit::share}, device.load);
-    if (device.rule_install) set({"rule_install_seconds", "RULE INSTALL", Unit::seconds}, device.rule_install);
+    if (device.rule_install)
+      set({"rule_install_seconds", "RULE INSTALL", Unit::seconds}, device.rule_install);
     if (!device.advice) return;
     const SwitchAdvice& advice = *device.advice;
     if (advice.cores) set({"advice.cores", "CORES", Unit::none}, advice.cores->smallest);
     if (advice.ring) set({"advice.ring", "RING", Unit::none}, advice.ring->smallest);
     for (const auto& [name, size] : advice.buffers) {
       std::string heading = name;
-      std::ranges::transform(heading, heading.begin(), [](unsigned char c) { return std::toupper(c); });
+      std::ranges::transform(heading, heading.begin(),
+                             [](unsigned char c) { return std::toupper(c); });
       set({"advice.buffers." + name, heading, Unit::none}, size.smallest);
     }
     set({"advice.max_arrivals_pps", "MAX RATE", Unit::rate}, advice.max_arrivals);
@@ -90,12 +102,15 @@ void add_errors(std::vector<Row>::iterator first, std::vector<Row>::iterator las
   std::map<std::string, Figure> truth;
   for (auto row = first; row != last; ++row) truth[row->subject] = row->figure("latency_seconds");
   for (auto row = first; row != last; ++row) {
-    const double ratio = row->figure("latency_seconds").value_or(NAN) / truth[row->subject].value_or(NAN);
-    if (row->method != "simulation" && std::isfinite(ratio) && ratio > 0) row->figures["latency_error_ratio"] = ratio - 1;
+    const double ratio =
+        row->figure("latency_seconds").value_or(NAN) / truth[row->subject].value_or(NAN);
+    if (row->method != "simulation" && std::isfinite(ratio) && ratio > 0)
+      row->figures["latency_error_ratio"] = ratio - 1;
   }
   std::map<std::string, std::size_t> order;
   for (auto row = first; row != last; ++row) order.try_emplace(row->subject, order.size());
-  std::stable_sort(first, last, [&](const Row& a, const Row& b) { return order[a.subject] < order[b.subject]; });
+  std::stable_sort(first, last,
+                   [&](const Row& a, const Row& b) { return order[a.subject] < order[b.subject]; });
 }
 
 }  // namespace
@@ -108,7 +123,8 @@ Sheet flatten(const Results& results) {
   Sheet sheet = flattener.take();
   if (!results.compared) return sheet;
   for (auto first = sheet.rows.begin(); first != sheet.rows.end();) {
-    const auto last = std::find_if(first, sheet.rows.end(), [&](const Row& row) { return row.values != first->values; });
+    const auto last = std::find_if(first, sheet.rows.end(),
+                                   [&](const Row& row) { return row.values != first->values; });
     add_errors(first, last);
     first = last;
   }

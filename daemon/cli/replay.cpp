@@ -1,6 +1,6 @@
-#include <fmt/core.h>
-
 #include <deque>
+
+#include <fmt/core.h>
 
 #include "cli/commands.hpp"
 #include "export/table.hpp"
@@ -26,9 +26,13 @@ void read_recording(const std::string& file, Take take) {
     } catch (const InputError& error) {
       const bool syntax = error.cause().starts_with("not valid JSON");
       if (syntax && any && i + 1 == lines.size() && !text.ends_with('\n')) {
-        fmt::print(stderr, "sojourn: warning: {}: skipping a last line that was cut short\n", place);
+        fmt::print(stderr, "sojourn: warning: {}: skipping a last line that was cut short\n",
+                   place);
       } else {
-        throw InputError(error.key(), error.cause() + (syntax && !any ? "; a recording has one JSON sample a line" : ""), place);
+        throw InputError(
+            error.key(),
+            error.cause() + (syntax && !any ? "; a recording has one JSON sample a line" : ""),
+            place);
       }
     }
   }
@@ -38,7 +42,8 @@ void read_recording(const std::string& file, Take take) {
 }  // namespace
 
 void run_replay(const ReplayOptions& options) {
-  const Config config = read_config(options.config.empty() ? document::Node{} : load_document(options.config), options.config);
+  const Config config = read_config(
+      options.config.empty() ? document::Node{} : load_document(options.config), options.config);
   Advisor advisor(config.stated, config.advisor_options());
   // Advice remembers about one calm period, so only the last two need a report for each sample.
   constexpr std::size_t most_reports = 200;
@@ -46,7 +51,8 @@ void run_replay(const ReplayOptions& options) {
   for (const std::string& file : options.files) {
     read_recording(file, [&](Counters sample) {
       recent.push_back(std::move(sample));
-      while (recent.size() > most_reports || recent.back().time - recent.front().time > 2 * config.advice.calm) {
+      while (recent.size() > most_reports ||
+             recent.back().time - recent.front().time > 2 * config.advice.calm) {
         advisor.observe(recent.front());
         recent.pop_front();
       }
@@ -57,7 +63,9 @@ void run_replay(const ReplayOptions& options) {
     advisor.observe(sample);
     if (!options.network) report = advisor.report(sample.time);
   }
-  write_file("-", options.network ? to_yaml(advisor.network()) : options.json ? to_json(report) + "\n" : to_text(report));
+  write_file("-", options.network ? to_yaml(advisor.network())
+                  : options.json  ? to_json(report) + "\n"
+                                  : to_text(report));
 }
 
 }  // namespace sojourn::daemon

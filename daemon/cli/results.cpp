@@ -1,8 +1,8 @@
 #include "cli/results.hpp"
 
-#include <fmt/format.h>
-
 #include <cmath>
+
+#include <fmt/format.h>
 
 #include "export/table.hpp"
 
@@ -23,9 +23,12 @@ std::string point_members(const Point& point, bool compared) {
   std::vector<std::string> refusals;
   reports.reserve(point.reports.size());
   refusals.reserve(point.refusals.size());
-  for (const auto& [method, report] : point.reports) reports.push_back(quote_json(method) + ": " + to_json(report));
-  for (const auto& [method, why] : point.refusals) refusals.push_back(quote_json(method) + ": " + quote_json(why));
-  return fmt::format("\"methods\": {{{}}},\n\"refusals\": {{{}}}", fmt::join(reports, ",\n"), fmt::join(refusals, ",\n"));
+  for (const auto& [method, report] : point.reports)
+    reports.push_back(quote_json(method) + ": " + to_json(report));
+  for (const auto& [method, why] : point.refusals)
+    refusals.push_back(quote_json(method) + ": " + quote_json(why));
+  return fmt::format("\"methods\": {{{}}},\n\"refusals\": {{{}}}", fmt::join(reports, ",\n"),
+                     fmt::join(refusals, ",\n"));
 }
 
 std::string text_cell(const Row& row, const Column& column) {
@@ -46,7 +49,9 @@ std::string text_cell(const Row& row, const Column& column) {
 std::string to_json(const Results& results) {
   if (results.sweeps.empty()) {
     const Point& only = results.points.front();
-    return (results.compared ? "{" + point_members(only, true) + "}" : to_json(only.reports.front().second)) + "\n";
+    return (results.compared ? "{" + point_members(only, true) + "}"
+                             : to_json(only.reports.front().second)) +
+           "\n";
   }
   std::vector<std::string> points;
   for (const Point& point : results.points) {
@@ -55,7 +60,8 @@ std::string to_json(const Results& results) {
     for (std::size_t i = 0; i < point.values.size(); ++i) {
       values.push_back(fmt::format("{}: {}", quote_json(results.sweeps[i].path), point.values[i]));
     }
-    points.push_back(fmt::format("{{\"values\": {{{}}},\n{}}}", fmt::join(values, ", "), point_members(point, results.compared)));
+    points.push_back(fmt::format("{{\"values\": {{{}}},\n{}}}", fmt::join(values, ", "),
+                                 point_members(point, results.compared)));
   }
   return fmt::format("{{\"points\": [\n{}\n]}}\n", fmt::join(points, ",\n"));
 }
@@ -79,7 +85,8 @@ std::string to_csv(const Results& results) {
 }
 
 std::string to_text(const Results& results) {
-  if (results.sweeps.empty() && !results.compared) return to_text(results.points.front().reports.front().second);
+  if (results.sweeps.empty() && !results.compared)
+    return to_text(results.points.front().reports.front().second);
   const Sheet sheet = flatten(results);
   Table table;
   for (const Sweep& sweep : results.sweeps) table.headings.push_back(sweep.path);
@@ -89,7 +96,8 @@ std::string to_text(const Results& results) {
   }
   for (const Row& row : sheet.rows) {
     auto& cells = table.rows.emplace_back();
-    for (std::size_t i = 0; i < row.values.size(); ++i) cells.push_back(cell(row.values[i], results.sweeps[i].unit));
+    for (std::size_t i = 0; i < row.values.size(); ++i)
+      cells.push_back(cell(row.values[i], results.sweeps[i].unit));
     cells.insert(cells.end(), {row.label, row.method});
     for (const Column& column : sheet.columns) {
       if (!column.heading.empty()) cells.push_back(text_cell(row, column));

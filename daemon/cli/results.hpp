@@ -46,7 +46,9 @@ struct Row {
   /// By column name.
   std::map<std::string, Figure> figures;
 
-  Figure figure(const std::string& name) const { return figures.contains(name) ? figures.at(name) : Figure(); }
+  Figure figure(const std::string& name) const {
+    return figures.contains(name) ? figures.at(name) : Figure();
+  }
 };
 
 struct Sheet {

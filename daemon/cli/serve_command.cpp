@@ -12,10 +12,13 @@ void run_serve(const ServeOptions& options) {
   Config config = read_config(root, options.file);
   if (options.demo) config.sources["demo"] = make_demo_source();
   if (options.listen_address) {
-    config.web.listen_address = reading("--web.listen-address", [&] { return parse_address(*options.listen_address); });
+    config.web.listen_address =
+        reading("--web.listen-address", [&] { return parse_address(*options.listen_address); });
   }
   if (options.interval) {
-    config.interval = reading("--interval", [&] { return check_interval(parse_quantity(*options.interval, Unit::seconds)); });
+    config.interval = reading("--interval", [&] {
+      return check_interval(parse_quantity(*options.interval, Unit::seconds));
+    });
   }
   serve(std::move(config), options.record);
 }

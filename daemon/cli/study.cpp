@@ -1,10 +1,10 @@
 // predict, advise and simulate: one file, at one point or over a sweep.
 
-#include <fmt/core.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <cmath>
+
+#include <fmt/core.h>
+#include <unistd.h>
 
 #include "cli/commands.hpp"
 #include "cli/flag.hpp"
@@ -21,11 +21,13 @@ namespace {
 
 using Command = StudyOptions::Command;
 
-double flag_value(const char* flag, const std::string& text, Unit unit, double above, double below) {
+double flag_value(const char* flag, const std::string& text, Unit unit, double above,
+                  double below) {
   return reading(flag, [&] {
     const double value = parse_quantity(text, unit);
     if (value <= above || value >= below) {
-      throw InputError("", fmt::format("must be above {:g} and below {:g}, not {}", above, below, printable(text)));
+      throw InputError("", fmt::format("must be above {:g} and below {:g}, not {}", above, below,
+                                       printable(text)));
     }
     return value;
   });
@@ -37,17 +39,22 @@ Questions read_questions(const StudyOptions& options) {
     if (text.ends_with('%')) text.pop_back();
     questions.percentiles.push_back(flag_value("--percentile", text, Unit::none, 0, 100) / 100);
   }
-  if (options.deadline) questions.deadline = flag_value("--deadline", *options.deadline, Unit::seconds, 0, 1e6);
+  if (options.deadline)
+    questions.deadline = flag_value("--deadline", *options.deadline, Unit::seconds, 0, 1e6);
   return questions;
 }
 
 SimulationOptions read_simulation(const StudyOptions& options, unsigned threads) {
   SimulationOptions simulation{.seed = options.seed, .questions = read_questions(options)};
   if (options.packets) {
-    simulation.packets = static_cast<std::uint64_t>(std::ceil(flag_value("--packets", *options.packets, Unit::none, 0, 1e15)));
+    simulation.packets = static_cast<std::uint64_t>(
+        std::ceil(flag_value("--packets", *options.packets, Unit::none, 0, 1e15)));
   }
-  if (options.precision) simulation.precision = flag_value("--precision", *options.precision, Unit::share, 0, 1);
-  simulation.parallel = [threads](std::size_t count, const auto& task) { parallel_for(count, threads, task); };
+  if (options.precision)
+    simulation.precision = flag_value("--precision", *options.precision, Unit::share, 0, 1);
+  simulation.parallel = [threads](std::size_t count, const auto& task) {
+    parallel_for(count, threads, task);
+  };
   return simulation;
 }
 
@@ -65,7 +72,8 @@ class Progress {
     const int percent = static_cast<int>(100 * done);
     if (!terminal_ || percent <= shown_) return;
     shown_ = percent;
-    fmt::print(stderr, "\rsimulating [{:#<{}}{:{}}] {:3}%", "", percent / 4, "", 25 - percent / 4, percent);
+    fmt::print(stderr, "\rsimulating [{:#<{}}{:{}}] {:3}%", "", percent / 4, "", 25 - percent / 4,
+               percent);
   }
 
  private:
@@ -76,8 +84,10 @@ class Progress {
 void solve(const StudyOptions& options, Network network, const Questions& questions, Point& point) {
   if (!options.compare) {
     point.reports.emplace_back("", reading(options.file, [&] {
-      return options.command == Command::advise ? advise(network, questions) : predict(network, questions);
-    }));
+                                 return options.command == Command::advise
+                                            ? advise(network, questions)
+                                            : predict(network, questions);
+                               }));
     return;
   }
   for (const Method method : all_methods()) {
@@ -90,15 +100,18 @@ void solve(const StudyOptions& options, Network network, const Questions& questi
   }
 }
 
-void simulate_points(const StudyOptions& options, SimulationOptions simulation, std::vector<Network> networks, Results& results) {
+void simulate_points(const StudyOptions& options, SimulationOptions simulation,
+                     std::vector<Network> networks, Results& results) {
   Progress progress;
   for (std::size_t i = 0; i < networks.size(); ++i) {
     simulation.progress = [&](double done) {
-      progress.show((static_cast<double>(i) + std::clamp(done, 0.0, 1.0)) / static_cast<double>(networks.size()));
+      progress.show((static_cast<double>(i) + std::clamp(done, 0.0, 1.0)) /
+                    static_cast<double>(networks.size()));
     };
     // Methods are held against the network as described, not against one paper's reading of it.
     if (options.compare) networks[i].method = Method::automatic;
-    results.points[i].reports.emplace_back(options.compare ? "simulation" : "", simulate(networks[i], simulation));
+    results.points[i].reports.emplace_back(options.compare ? "simulation" : "",
+                                           simulate(networks[i], simulation));
   }
 }
 
@@ -107,8 +120,10 @@ void simulate_points(const StudyOptions& options, SimulationOptions simulation, 
 void run_study(const StudyOptions& options) {
   Results results{.compared = options.compare};
   ReadOptions read{.file_name = options.file, .other_sections = daemon_sections()};
-  for (const std::string& text : options.sets) read.overrides.push_back(reading("--set", [&] { return parse_set(text); }));
-  for (const std::string& text : options.sweeps) results.sweeps.push_back(reading("--sweep", [&] { return parse_sweep(text); }));
+  for (const std::string& text : options.sets)
+    read.overrides.push_back(reading("--set", [&] { return parse_set(text); }));
+  for (const std::string& text : options.sweeps)
+    results.sweeps.push_back(reading("--sweep", [&] { return parse_sweep(text); }));
   const unsigned threads = options.threads > 0 ? options.threads : usable_cpus();
   const SimulationOptions simulation = read_simulation(options, threads);
 
@@ -117,16 +132,23 @@ void run_study(const StudyOptions& options) {
   std::vector<Network> networks;
   for (std::vector<double>& values : combinations(results.sweeps)) {
     ReadOptions at_point = read;
-    for (std::size_t i = 0; i < values.size(); ++i) at_point.overrides.push_back({results.sweeps[i].path, fmt::format("{}", values[i])});
+    for (std::size_t i = 0; i < values.size(); ++i)
+      at_point.overrides.push_back({results.sweeps[i].path, fmt::format("{}", values[i])});
     networks.push_back(read_network(root, at_point));
     results.points.push_back({.values = std::move(values)});
   }
   if (options.command != Command::simulate) {
-    parallel_for(networks.size(), threads, [&](std::size_t i) { solve(options, networks[i], simulation.questions, results.points[i]); });
+    parallel_for(networks.size(), threads, [&](std::size_t i) {
+      solve(options, networks[i], simulation.questions, results.points[i]);
+    });
   }
-  if (options.command == Command::simulate || options.compare) simulate_points(options, simulation, std::move(networks), results);
+  if (options.command == Command::simulate || options.compare)
+    simulate_points(options, simulation, std::move(networks), results);
 
-  if (options.svg != "-") write_file("-", options.json ? to_json(results) : options.csv ? to_csv(results) : to_text(results));
+  if (options.svg != "-")
+    write_file("-", options.json  ? to_json(results)
+                    : options.csv ? to_csv(results)
+                                  : to_text(results));
   if (!options.svg.empty()) write_file(options.svg, to_svg(results));
 }
 

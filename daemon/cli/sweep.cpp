@@ -1,10 +1,10 @@
 #include "cli/sweep.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
 #include <sstream>
+
+#include <fmt/core.h>
 
 #include "sojourn/error.hpp"
 
@@ -27,31 +27,42 @@ bool is_among(std::string_view key, std::initializer_list<std::string_view> keys
 /// Values reach the reader as bare numbers, so their units are checked here.
 Unit unit_of(const std::string& path) {
   const std::string key = path.substr(path.rfind('.') + 1);
-  if (path.find(".forward.") != std::string::npos || path.find(".functions.") != std::string::npos) return Unit::share;
+  if (path.find(".forward.") != std::string::npos || path.find(".functions.") != std::string::npos)
+    return Unit::share;
   if (is_among(key, {"arrivals", "rate"})) return Unit::rate;
-  if (is_among(key, {"time", "batch_time", "poll_time", "latency", "latency_p99"})) return Unit::seconds;
-  return is_among(key, {"miss", "share", "returns", "loss", "occupancy"}) ? Unit::share : Unit::none;
+  if (is_among(key, {"time", "batch_time", "poll_time", "latency", "latency_p99"}))
+    return Unit::seconds;
+  return is_among(key, {"miss", "share", "returns", "loss", "occupancy"}) ? Unit::share
+                                                                          : Unit::none;
 }
 
 bool is_whole(const std::string& path) {
-  return is_among(path.substr(path.rfind('.') + 1), {"cores", "ring", "batch", "workers", "queues", "buffer", "shared", "data", "control", "held"});
+  return is_among(path.substr(path.rfind('.') + 1),
+                  {"cores", "ring", "batch", "workers", "queues", "buffer", "shared", "data",
+                   "control", "held"});
 }
 
 void fill_range(Sweep& sweep, const std::vector<std::string>& parts) {
   sweep.logarithmic = parts.size() == 4 && parts[3] == "log";
-  if (parts.size() != 3 && !sweep.logarithmic) throw InputError(sweep.path, "expected from:to:steps, from:to:steps:log or a,b,c");
+  if (parts.size() != 3 && !sweep.logarithmic)
+    throw InputError(sweep.path, "expected from:to:steps, from:to:steps:log or a,b,c");
   const double from = parse_quantity(parts[0], sweep.unit);
   const double to = parse_quantity(parts[1], sweep.unit);
   const double steps = parse_quantity(parts[2], Unit::none);
   if (steps != std::floor(steps) || steps < (from == to ? 1 : 2) || steps > most_points) {
-    throw InputError(sweep.path, fmt::format("steps is the number of points, from 2 to {}", most_points));
+    throw InputError(sweep.path,
+                     fmt::format("steps is the number of points, from 2 to {}", most_points));
   }
-  if (sweep.logarithmic && (from <= 0 || to <= 0)) throw InputError(sweep.path, "a logarithmic sweep must stay above 0");
+  if (sweep.logarithmic && (from <= 0 || to <= 0))
+    throw InputError(sweep.path, "a logarithmic sweep must stay above 0");
   for (int i = 0; i < steps; ++i) {
     const double along = i / std::max(steps - 1, 1.0);
-    const double value = sweep.logarithmic ? from * std::pow(to / from, along) : std::lerp(from, to, along);
+    const double value =
+        sweep.logarithmic ? from * std::pow(to / from, along) : std::lerp(from, to, along);
     // Twelve digits make 0.1 + 0.2 the 0.3 that was meant.
-    sweep.values.push_back(is_whole(sweep.path) ? std::round(value) : parse_quantity(fmt::format("{:.12g}", value), Unit::none));
+    sweep.values.push_back(is_whole(sweep.path)
+                               ? std::round(value)
+                               : parse_quantity(fmt::format("{:.12g}", value), Unit::none));
   }
   sweep.values.erase(std::ranges::unique(sweep.values).begin(), sweep.values.end());
 }
@@ -61,7 +72,8 @@ void fill_range(Sweep& sweep, const std::vector<std::string>& parts) {
 Override parse_set(const std::string& text) {
   const std::size_t equals = text.find('=');
   if (equals == std::string::npos || equals == 0 || equals + 1 == text.size()) {
-    throw InputError("", fmt::format("expected path=value, such as switches.vs.cores=4, not '{}'", printable(text)));
+    throw InputError("", fmt::format("expected path=value, such as switches.vs.cores=4, not '{}'",
+                                     printable(text)));
   }
   return {text.substr(0, equals), text.substr(equals + 1)};
 }
@@ -72,7 +84,8 @@ Sweep parse_sweep(const std::string& text) {
   if (range.find(':') != std::string::npos) {
     fill_range(sweep, split(range, ':'));
   } else {
-    for (const std::string& part : split(range, ',')) sweep.values.push_back(parse_quantity(part, sweep.unit));
+    for (const std::string& part : split(range, ','))
+      sweep.values.push_back(parse_quantity(part, sweep.unit));
   }
   return sweep;
 }

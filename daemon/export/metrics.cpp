@@ -1,7 +1,7 @@
+#include <sstream>
+
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
-
-#include <sstream>
 
 #include "export/status.hpp"
 #include "sojourn/text.hpp"
@@ -68,7 +68,8 @@ class Families {
   void add(const Metric& metric, Labels labels, Figure value) {
     if (!value) return;
     prometheus::MetricFamily& family = families_[metric.name];
-    if (family.metric.empty()) family = {std::string("sojourn_") + metric.name, metric.help, metric.type, {}};
+    if (family.metric.empty())
+      family = {std::string("sojourn_") + metric.name, metric.help, metric.type, {}};
     // One byte of invalid UTF-8 would make Prometheus refuse the whole page.
     for (auto& label : labels) label.value = printable(label.value);
     prometheus::ClientMetric& series = family.metric.emplace_back();
@@ -91,15 +92,19 @@ class Families {
 
 void add_switch(Families& out, const std::string& name, const SwitchReport& report) {
   const Labels id{{"switch", name}};
-  const auto with = [&](const char* label, const std::string& value) { return Labels{{"switch", name}, {label, value}}; };
+  const auto with = [&](const char* label, const std::string& value) {
+    return Labels{{"switch", name}, {label, value}};
+  };
   const Observation& seen = *report.observation;
   const SwitchAdvice& advice = *report.advice;
   out.add(stale, id, seen.stale ? 1 : 0);
   // A switch with one server has no cores to size, but an autoscaler must still find a value.
   out.add(cores, id, advice.cores ? advice.cores->present : 1);
   out.add(recommended_cores, id, advice.cores ? advice.cores->recommended : 1);
-  for (const auto& [port, ring] : advice.port_rings) out.add(recommended_ring, with("port", port), ring);
-  for (const auto& [buffer, size] : advice.buffers) out.add(recommended_buffer, with("buffer", buffer), size.recommended);
+  for (const auto& [port, ring] : advice.port_rings)
+    out.add(recommended_ring, with("port", port), ring);
+  for (const auto& [buffer, size] : advice.buffers)
+    out.add(recommended_buffer, with("buffer", buffer), size.recommended);
   out.add(capacity, with("bound", "estimate"), report.capacity);
   out.add(capacity, with("bound", "lower"), seen.capacity_lower);
   out.add(capacity, with("bound", "upper"), seen.capacity_upper);
@@ -112,7 +117,8 @@ void add_switch(Families& out, const std::string& name, const SwitchReport& repo
   out.add(latency, id, report.traffic.latency);
   out.add(latency_p99, id, report.traffic.latency_p99);
   out.add(loss, id, report.traffic.loss);
-  for (const auto& [metric, figure] : {std::pair{fit_busy, seen.busy}, {fit_batch, seen.batch}, {fit_loss, seen.loss}}) {
+  for (const auto& [metric, figure] :
+       {std::pair{fit_busy, seen.busy}, {fit_batch, seen.batch}, {fit_loss, seen.loss}}) {
     out.add(metric, with("origin", "predicted"), figure.predicted);
     out.add(metric, with("origin", "observed"), figure.observed);
   }
@@ -135,16 +141,20 @@ void add_controller(Families& out, const std::string& name, const ControllerRepo
 
 void add_actuator(Families& out, const std::string& name, const ActuatorStatus& status) {
   const Labels id{{"actuator", name}};
-  const auto with = [&](const char* label, const char* value) { return Labels{{"actuator", name}, {label, value}}; };
+  const auto with = [&](const char* label, const char* value) {
+    return Labels{{"actuator", name}, {label, value}};
+  };
   out.add(actuator_state, with("state", status.state_name()), 1);
   out.add(actuator_dry_run, id, status.dry_run ? 1 : 0);
   out.add(actuator_target, id, status.target);
   out.add(actuator_overrides, id, status.overrides);
   for (std::size_t i = 0; i < status.actions.size(); ++i) {
-    out.add(actuator_actions, with("action", ActuatorStatus::action_names.at(i)), status.actions.at(i));
+    out.add(actuator_actions, with("action", ActuatorStatus::action_names.at(i)),
+            status.actions.at(i));
   }
   for (std::size_t i = 0; i < status.failures.size(); ++i) {
-    out.add(actuator_failures, with("cause", ActuatorStatus::failure_names.at(i)), status.failures.at(i));
+    out.add(actuator_failures, with("cause", ActuatorStatus::failure_names.at(i)),
+            status.failures.at(i));
   }
 }
 

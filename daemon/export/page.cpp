@@ -37,7 +37,8 @@ constexpr std::string_view no_switch = R"(<p>No switch has reported yet. Start O
 
 std::string to_html(const Table& table) {
   std::string html = fmt::format("<section><table{}>\n<tr>", table.prose ? " class=\"prose\"" : "");
-  for (const std::string& heading : table.headings) html += "<th scope=\"col\">" + escape_markup(heading);
+  for (const std::string& heading : table.headings)
+    html += "<th scope=\"col\">" + escape_markup(heading);
   for (const auto& row : table.rows) {
     html += "<tr>";
     for (const std::string& text : row) html += "<td>" + escape_markup(text);
@@ -53,7 +54,8 @@ std::string render_page(const Status& status) {
   for (const Table& table : tabulate(status.report)) page += to_html(table);
   Table actuators{.headings = {"ACTUATOR", "STATE", "MESSAGE"}, .prose = true};
   for (const auto& [name, actuator] : status.actuators) {
-    actuators.rows.push_back({name + (actuator.dry_run ? " (dry run)" : ""), actuator.state_name(), actuator.message});
+    actuators.rows.push_back(
+        {name + (actuator.dry_run ? " (dry run)" : ""), actuator.state_name(), actuator.message});
   }
   if (!actuators.rows.empty()) page += to_html(actuators);
   Table sources{.headings = {"SOURCE", "STATE", "MESSAGE"}, .prose = true};

@@ -22,10 +22,20 @@ struct SourceStatus {
 };
 
 struct ActuatorStatus {
-  enum class State { waiting, steady, cooling_down, confirming, trial, undoing, backing_off, failing };
+  enum class State {
+    waiting,
+    steady,
+    cooling_down,
+    confirming,
+    trial,
+    undoing,
+    backing_off,
+    failing
+  };
   enum Action { raise, lower, move, undo };
   enum Failure { error, unconfirmed, worse };
-  static constexpr std::array state_names{"waiting", "steady", "cooling_down", "confirming", "trial", "undoing", "backing_off", "failing"};
+  static constexpr std::array state_names{"waiting", "steady",  "cooling_down", "confirming",
+                                          "trial",   "undoing", "backing_off",  "failing"};
   static constexpr std::array action_names{"raise", "lower", "move", "undo"};
   static constexpr std::array failure_names{"error", "unconfirmed", "worse"};
 

@@ -36,7 +36,9 @@ std::string wrap(const std::string& text, std::size_t indent) {
 
 void Table::drop_empty_columns() {
   for (auto i = std::ssize(headings); i-- > 0;) {
-    if (!std::ranges::all_of(rows, [&](const auto& row) { return row[i].empty() || row[i] == "-"; })) continue;
+    if (!std::ranges::all_of(rows,
+                             [&](const auto& row) { return row[i].empty() || row[i] == "-"; }))
+      continue;
     headings.erase(headings.begin() + i);
     for (auto& row : rows) row.erase(row.begin() + i);
   }
@@ -60,7 +62,9 @@ std::string to_text(const Table& table) {
   for (const auto& row : rows) {
     std::string line;
     for (std::size_t i = 0; i < row.size(); ++i) {
-      line += table.prose && i + 1 == row.size() ? wrap(row[i], width(line)) : row[i] + std::string(widths[i] - width(row[i]) + 2, ' ');
+      line += table.prose && i + 1 == row.size()
+                  ? wrap(row[i], width(line))
+                  : row[i] + std::string(widths[i] - width(row[i]) + 2, ' ');
     }
     text += line.substr(0, line.find_last_not_of(' ') + 1) + "\n";
   }

@@ -1,11 +1,11 @@
 #include "http/message.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
+#include <utility>
+
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
-#include <utility>
+#include <fmt/core.h>
 
 #include "sojourn/text.hpp"
 
@@ -19,15 +19,19 @@ constexpr std::size_t largest_head = std::size_t{16} << 10U;
 constexpr std::size_t largest_body = std::size_t{16} << 20U;
 
 Response refusal_for(const beast::error_code& error) {
-  if (error == beast::http::error::body_limit) return error_response(413, "the body is larger than 16 MB");
-  if (error == beast::http::error::header_limit) return error_response(431, "the headers are larger than 16 kB");
+  if (error == beast::http::error::body_limit)
+    return error_response(413, "the body is larger than 16 MB");
+  if (error == beast::http::error::header_limit)
+    return error_response(431, "the headers are larger than 16 kB");
   return error_response(400, "not valid HTTP: " + error.message());
 }
 
 Request to_request(beast::http::request<beast::http::string_body> message) {
   const std::string target(message.target());
-  Request request{.method = std::string(message.method_string()), .path = target.substr(0, target.find('?')),
-                  .body = std::move(message.body()), .keep_alive = message.keep_alive() && message.version() >= 11};
+  Request request{.method = std::string(message.method_string()),
+                  .path = target.substr(0, target.find('?')),
+                  .body = std::move(message.body()),
+                  .keep_alive = message.keep_alive() && message.version() >= 11};
   for (const auto& field : message) {
     std::string name(field.name_string());
     std::ranges::transform(name, name.begin(), [](unsigned char c) { return std::tolower(c); });
@@ -43,15 +47,20 @@ Response text_response(int status, std::string text) {
 }
 
 Response error_response(int status, std::string_view message, std::string_view field) {
-  Response response = text_response(status, fmt::format("{{\"error\": {}{}}}\n", quote_json(message), field.empty() ? "" : ", \"field\": " + quote_json(field)));
+  Response response =
+      text_response(status, fmt::format("{{\"error\": {}{}}}\n", quote_json(message),
+                                        field.empty() ? "" : ", \"field\": " + quote_json(field)));
   response.content_type = "application/json";
   return response;
 }
 
 std::string serialize_head(const Response& response, bool keep_alive) {
-  const auto reason = beast::http::obsolete_reason(static_cast<beast::http::status>(response.status));
-  std::string head = fmt::format("HTTP/1.1 {} {}\r\nContent-Type: {}\r\nContent-Length: {}\r\nX-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n",
-                                 response.status, std::string(reason), response.content_type, response.body->size());
+  const auto reason =
+      beast::http::obsolete_reason(static_cast<beast::http::status>(response.status));
+  std::string head = fmt::format(
+      "HTTP/1.1 {} {}\r\nContent-Type: {}\r\nContent-Length: {}\r\nX-Content-Type-Options: "
+      "nosniff\r\nCache-Control: no-store\r\n",
+      response.status, std::string(reason), response.content_type, response.body->size());
   for (const auto& [name, value] : response.headers) head += fmt::format("{}: {}\r\n", name, value);
   return head + (keep_alive ? "\r\n" : "Connection: close\r\n\r\n");
 }
@@ -80,13 +89,17 @@ RequestParser::Result RequestParser::next() {
     unparsed_.erase(0, parser.put(boost::asio::buffer(unparsed_), error));
     if (error == beast::http::error::need_more) {
       // An endless chunk extension trips neither of the parser's own limits.
-      if (unparsed_.size() > largest_head) return {.refusal = refusal_for(beast::http::error::header_limit)};
+      if (unparsed_.size() > largest_head)
+        return {.refusal = refusal_for(beast::http::error::header_limit)};
       break;
     }
     if (error) return {.refusal = refusal_for(error)};
   }
-  if (parser.is_done()) return {.request = to_request(std::exchange(state_, std::make_unique<State>())->parser.release())};
-  const bool expects = parser.is_header_done() && beast::iequals(parser.get()[beast::http::field::expect], "100-continue");
+  if (parser.is_done())
+    return {.request =
+                to_request(std::exchange(state_, std::make_unique<State>())->parser.release())};
+  const bool expects = parser.is_header_done() &&
+                       beast::iequals(parser.get()[beast::http::field::expect], "100-continue");
   return {.send_continue = expects && !std::exchange(state_->continued, true)};
 }
 

@@ -19,7 +19,9 @@ struct Request {
   /// Whether it came from this host.
   bool local = false;
 
-  std::string header(const std::string& name) const { return headers.contains(name) ? headers.at(name) : ""; }
+  std::string header(const std::string& name) const {
+    return headers.contains(name) ? headers.at(name) : "";
+  }
 };
 
 struct Response {

@@ -1,8 +1,9 @@
 #include "http/server.hpp"
 
-#include <fmt/core.h>
-
 #include <array>
+#include <csignal>
+#include <utility>
+
 #include <asio/co_spawn.hpp>
 #include <asio/detached.hpp>
 #include <asio/io_context.hpp>
@@ -12,8 +13,7 @@
 #include <asio/steady_timer.hpp>
 #include <asio/use_awaitable.hpp>
 #include <asio/write.hpp>
-#include <csignal>
-#include <utility>
+#include <fmt/core.h>
 
 #include "util/log.hpp"
 
@@ -40,7 +40,10 @@ bool is_loopback(const asio::ip::address& address) {
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
   Connection(tcp::socket socket, const Handler& handler, int& open)
-      : socket_(std::move(socket)), deadline_(socket_.get_executor()), handler_(handler), open_(open) {
+      : socket_(std::move(socket)),
+        deadline_(socket_.get_executor()),
+        handler_(handler),
+        open_(open) {
     ++open_;
   }
   Connection(const Connection&) = delete;
@@ -89,7 +92,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
         constexpr std::string_view go_on = "HTTP/1.1 100 Continue\r\n\r\n";
         co_await asio::async_write(socket_, asio::buffer(go_on), use_awaitable);
       }
-      const std::size_t size = co_await socket_.async_read_some(asio::buffer(buffer_), use_awaitable);
+      const std::size_t size =
+          co_await socket_.async_read_some(asio::buffer(buffer_), use_awaitable);
       // The whole request has one deadline, however slowly it trickles in.
       if (parser_.idle()) allow(request_time);
       parser_.append({buffer_.data(), size});
@@ -108,7 +112,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   asio::awaitable<void> write(Response response, bool keep_alive, bool with_body) {
     const std::string head = serialize_head(response, keep_alive);
-    const std::array buffers{asio::buffer(head), asio::buffer(*response.body, with_body ? response.body->size() : 0)};
+    const std::array buffers{asio::buffer(head),
+                             asio::buffer(*response.body, with_body ? response.body->size() : 0)};
     co_await asio::async_write(socket_, buffers, use_awaitable);
   }
 
@@ -134,14 +139,17 @@ struct Server::State {
   asio::awaitable<void> accept() {
     while (true) {
       asio::error_code error;
-      tcp::socket socket = co_await acceptor.async_accept(asio::redirect_error(use_awaitable, error));
+      tcp::socket socket =
+          co_await acceptor.async_accept(asio::redirect_error(use_awaitable, error));
       if (error) {
         // Out of descriptors, most likely; trying again at once would spin.
         log(Level::debug, "cannot accept a connection: " + error.message());
         asio::steady_timer pause(io, 100ms);
         co_await pause.async_wait(use_awaitable);
       } else if (open < most_connections) {
-        asio::co_spawn(io, Connection::serve(std::make_shared<Connection>(std::move(socket), handler, open)), asio::detached);
+        asio::co_spawn(
+            io, Connection::serve(std::make_shared<Connection>(std::move(socket), handler, open)),
+            asio::detached);
       }
     }
   }
@@ -149,10 +157,14 @@ struct Server::State {
 
 Server::Server(const std::string& host, int port) : state_(std::make_unique<State>()) {
   try {
-    const auto found = tcp::resolver(state_->io).resolve(host.empty() ? "0.0.0.0" : host, std::to_string(port), tcp::resolver::numeric_service);
+    const auto found = tcp::resolver(state_->io)
+                           .resolve(host.empty() ? "0.0.0.0" : host, std::to_string(port),
+                                    tcp::resolver::numeric_service);
     state_->acceptor = tcp::acceptor(state_->io, found.begin()->endpoint());
   } catch (const std::system_error& error) {
-    throw std::runtime_error(fmt::format("cannot listen on {}:{}: {}; choose another with --web.listen-address", host, port, error.code().message()));
+    throw std::runtime_error(
+        fmt::format("cannot listen on {}:{}: {}; choose another with --web.listen-address", host,
+                    port, error.code().message()));
   }
 }
 
@@ -161,7 +173,8 @@ Server::~Server() = default;
 std::string Server::address() const {
   const tcp::endpoint endpoint = state_->acceptor.local_endpoint();
   const std::string host = endpoint.address().to_string();
-  return fmt::format("{}:{}", endpoint.address().is_v6() ? "[" + host + "]" : host, endpoint.port());
+  return fmt::format("{}:{}", endpoint.address().is_v6() ? "[" + host + "]" : host,
+                     endpoint.port());
 }
 
 bool Server::loopback_only() const {
@@ -170,7 +183,8 @@ bool Server::loopback_only() const {
 
 void Server::run(Handler handler) {
   state_->handler = std::move(handler);
-  state_->signals.async_wait([this](asio::error_code /*error*/, int /*signal*/) { state_->io.stop(); });
+  state_->signals.async_wait(
+      [this](asio::error_code /*error*/, int /*signal*/) { state_->io.stop(); });
   asio::co_spawn(state_->io, state_->accept(), asio::detached);
   state_->io.run();
   // A second signal ends the process at once.
@@ -178,7 +192,8 @@ void Server::run(Handler handler) {
 }
 
 bool names_loopback(std::string_view host) {
-  host = host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
+  host =
+      host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
   asio::error_code error;
   const asio::ip::address address = asio::ip::make_address(std::string(host), error);
   return error ? host == "localhost" || host.ends_with(".localhost") : is_loopback(address);

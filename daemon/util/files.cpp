@@ -1,13 +1,13 @@
 #include "util/files.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstdio>
 #include <memory>
 #include <system_error>
+
+#include <fmt/core.h>
 
 #include "sojourn/error.hpp"
 
@@ -41,8 +41,10 @@ std::string read_file(const std::string& path, std::size_t most_megabytes) {
 
 void write_file(const std::string& path, std::string_view text) {
   const File file = open(path, "wbe", stdout);
-  if (!file || std::fwrite(text.data(), 1, text.size(), file.get()) != text.size() || std::fflush(file.get()) != 0) {
-    throw std::system_error(errno, std::generic_category(), "cannot write " + (path == "-" ? "the output" : path));
+  if (!file || std::fwrite(text.data(), 1, text.size(), file.get()) != text.size() ||
+      std::fflush(file.get()) != 0) {
+    throw std::system_error(errno, std::generic_category(),
+                            "cannot write " + (path == "-" ? "the output" : path));
   }
 }
 

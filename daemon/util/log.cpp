@@ -1,11 +1,11 @@
 #include "util/log.hpp"
 
-#include <fmt/core.h>
-
 #include <array>
 #include <atomic>
 #include <cstdio>
 #include <ctime>
+
+#include <fmt/core.h>
 
 #include "sojourn/text.hpp"
 
@@ -27,7 +27,8 @@ void log(Level level, std::string_view message) {
   std::tm parts{};
   std::array<char, 32> stamp{};
   std::strftime(stamp.data(), stamp.size(), "%FT%TZ", gmtime_r(&now, &parts));
-  const std::string line = fmt::format("{} {:5} {}\n", stamp.data(), names.at(static_cast<std::size_t>(level)), printable(message));
+  const std::string line = fmt::format(
+      "{} {:5} {}\n", stamp.data(), names.at(static_cast<std::size_t>(level)), printable(message));
   std::fputs(line.c_str(), stderr);
 }
 

@@ -1,12 +1,12 @@
 #include "util/parallel.hpp"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <atomic>
 #include <exception>
 #include <thread>
 #include <vector>
+
+#include <sched.h>
 
 namespace sojourn::daemon {
 
@@ -16,7 +16,8 @@ unsigned usable_cpus() {
   return std::max(std::thread::hardware_concurrency(), 1U);
 }
 
-void parallel_for(std::size_t count, unsigned threads, const std::function<void(std::size_t)>& task) {
+void parallel_for(std::size_t count, unsigned threads,
+                  const std::function<void(std::size_t)>& task) {
   std::atomic<std::size_t> next = 0;
   std::vector<std::exception_ptr> errors(count);
   const auto work = [&] {

@@ -19,6 +19,7 @@ SwitchReport evaluate(Network network, const std::string& name, Change change) {
 std::string plural(int count, std::string_view noun);
 
 /// `subject` is the value in words, and `remedy` what would help if no value does.
-Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& limits, const std::string& subject, std::string_view remedy);
+Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& limits,
+                const std::string& subject, std::string_view remedy);
 
 }  // namespace sojourn

@@ -1,11 +1,12 @@
 // How many cores a polling switch needs, and what to do where cores are not the answer.
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 
+#include <fmt/format.h>
+
 #include "advise/conclusion.hpp"
+#include "advise/confirm.hpp"
 #include "advise/placement.hpp"
 #include "advise/search.hpp"
 #include "advise/sizing.hpp"
@@ -20,22 +21,26 @@ struct Problem {
   Outcome limits = limits_of(network.objectives);
 
   Outcome outcome(const PollingSwitch& plane) const {
-    return outcome_of(evaluate<PollingSwitch>(network, name, [&](PollingSwitch& next) { next = plane; }));
+    return outcome_of(
+        evaluate<PollingSwitch>(network, name, [&](PollingSwitch& next) { next = plane; }));
   }
 
   /// From the fewest cores that could do the work, even in full batches.
   Search search(const PollingSwitch& plane, int at_least = 1) const {
     double work = 0;
     for (const auto& [id, port] : plane.ports) {
-      work += port.arrivals * (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
+      work += port.arrivals *
+              (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
     }
     const double fastest = std::ranges::max(plane.cores, {}, &Core::speed).speed;
     const double needed = std::min(std::ceil(work / fastest / limits.load), double{limits::cores});
     const CoreRange range = core_range(plane);
-    const int least = std::max({std::min(static_cast<int>(needed), range.most), range.least, at_least});
+    const int least =
+        std::max({std::min(static_cast<int>(needed), range.most), range.least, at_least});
     // With sixteen times the cores that the work needs, nothing queues any more.
     const int most = std::max(least, std::min(range.most, std::max(64, 16 * least)));
-    return Search(least, most, [this, plane](int count) { return outcome(with_cores(plane, count)); });
+    return Search(least, most,
+                  [this, plane](int count) { return outcome(with_cores(plane, count)); });
   }
 
   std::optional<int> cores_for(const PollingSwitch& plane) const {
@@ -46,27 +51,34 @@ struct Problem {
 };
 
 bool has_placed_queues(const PollingSwitch& plane) {
-  return std::ranges::any_of(plane.ports, [](const auto& port) { return !port.second.queues.empty(); });
+  return std::ranges::any_of(plane.ports,
+                             [](const auto& port) { return !port.second.queues.empty(); });
 }
 
 constexpr const char* by_load = "placed by load (pmd-rxq-assign=group, none pinned)";
 
 /// Finds the placement, or else the numbers of queues, with which cores would help.
-std::optional<std::string> queue_remedy(const Problem& problem, const PollingSwitch& present, SwitchAdvice& advice) {
+std::optional<std::string> queue_remedy(const Problem& problem, const PollingSwitch& present,
+                                        SwitchAdvice& advice) {
   // If a core for every packet would not do, neither will any queues.
   PollingSwitch spread = present;
   for (auto& [id, port] : spread.ports) port.queues.clear();
-  for (Core& core : spread.cores) core.speed = std::ranges::min(present.cores, {}, &Core::speed).speed;
-  if (!has_placed_queues(present) || !meets(problem.outcome(with_cores(spread, 64)), problem.limits)) return std::nullopt;
+  for (Core& core : spread.cores)
+    core.speed = std::ranges::min(present.cores, {}, &Core::speed).speed;
+  if (!has_placed_queues(present) ||
+      !meets(problem.outcome(with_cores(spread, 64)), problem.limits))
+    return std::nullopt;
 
   PollingSwitch plane = rebalanced(present);
   std::map<std::string, int> queues;
   for (int attempt = 0; attempt < 8; ++attempt) {
     if (const auto count = problem.cores_for(plane)) {
       std::string more;
-      for (const auto& [port, number] : queues) more += fmt::format("{} {} on {}", more.empty() ? "more queues:" : ",", number, port);
+      for (const auto& [port, number] : queues)
+        more += fmt::format("{} {} on {}", more.empty() ? "more queues:" : ",", number, port);
       advice.port_queues = queues;
-      return fmt::format("{} would do with {}.", plural(*count, "core"), queues.empty() ? std::string("the queues ") + by_load : more);
+      return fmt::format("{} would do with {}.", plural(*count, "core"),
+                         queues.empty() ? std::string("the queues ") + by_load : more);
     }
     const auto port = split_hottest_port(plane);
     if (!port) break;
@@ -75,7 +87,8 @@ std::optional<std::string> queue_remedy(const Problem& problem, const PollingSwi
   return "A queue is served by one core: spread the traffic over more queues.";
 }
 
-std::string other_remedy(const PollingSwitch& plane, const Outcome& outcome, const Outcome& limits) {
+std::string other_remedy(const PollingSwitch& plane, const Outcome& outcome,
+                         const Outcome& limits) {
   if (plane.stalls.rate * plane.stalls.time > 0) return "Keep other tasks off the polling cores.";
   if (outcome.loss > limits.loss) return "Larger rings would hold the bursts.";
   return "Only a cheaper packet, batch or upcall would help.";
@@ -83,7 +96,8 @@ std::string other_remedy(const PollingSwitch& plane, const Outcome& outcome, con
 
 }  // namespace
 
-void size_cores(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice) {
+void size_cores(const Network& network, const std::string& name, const SizingRules& rules,
+                SwitchAdvice& advice) {
   const Switch& device = network.switches.at(name);
   const auto& plane = std::get<PollingSwitch>(device.plane);
   const auto present = static_cast<int>(plane.cores.size());
@@ -91,26 +105,40 @@ void size_cores(const Network& network, const std::string& name, const SizingRul
   const Outcome& limits = problem.limits;
   Search search = problem.search(plane);
   int count = search.least_or_plateau(limits);
-  if (rules.live && count < present && meets(search.at(count), limits) && !meets(search.at(present), limits)) {
+  if (rules.live && count < present && meets(search.at(count), limits) &&
+      !meets(search.at(present), limits)) {
     // Fewer cores would do only through a better deal of the queues: no reason to take one away.
     count = problem.search(plane, std::min(present + 1, limits::cores)).least_or_plateau(limits);
   }
+
+  const auto too_few = [&] {
+    Network sized = network;
+    sized.switches.at(name).plane = with_cores(plane, count);
+    return refuted(sized, name, limits);
+  };
+  const bool raised =
+      !rules.live && meets(search.at(count), limits) && count < core_range(plane).most && too_few();
+  if (raised) count = problem.search(plane, count + 1).least_or_plateau(limits);
 
   std::string remedy;
   if (!meets(search.at(count), limits)) {
     // A controller's delay would hide what the cores do, and so pass for their plateau.
     Network instant = network;
-    if (!device.controller.empty()) instant.controllers.at(device.controller) = instant_controller();
+    if (!device.controller.empty())
+      instant.controllers.at(device.controller) = instant_controller();
     const Problem alone{instant, name};
     if (device.miss > 0) count = alone.search(plane).least_or_plateau(limits);
     const Outcome own = alone.outcome(with_cores(plane, count));
-    remedy = meets(own, limits) ? "The controller needs more workers, or fewer misses."
-                                : queue_remedy(alone, plane, advice).value_or(other_remedy(plane, own, limits));
+    remedy = meets(own, limits)
+                 ? "The controller needs more workers, or fewer misses."
+                 : queue_remedy(alone, plane, advice).value_or(other_remedy(plane, own, limits));
   }
   advice.cores = conclude(present, count, search.at(count), limits, plural(count, "core"), remedy);
-  if (advice.cores->smallest > present && has_placed_queues(plane) && meets(problem.outcome(rebalanced(plane)), limits)) {
+  if (advice.cores->smallest > present && has_placed_queues(plane) &&
+      meets(problem.outcome(rebalanced(plane)), limits)) {
     advice.cores->reason += fmt::format(" The present cores would do with the queues {}.", by_load);
   }
+  if (raised) advice.cores->reason += " The model would allow fewer, but a simulation does not.";
   advice.cores_by_node = cores_by_node(with_cores(plane, count));
 }
 

@@ -1,10 +1,10 @@
 #include "advise/outcome.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <array>
 #include <limits>
+
+#include <fmt/core.h>
 
 #include "sojourn/text.hpp"
 
@@ -32,7 +32,8 @@ constexpr auto fields = std::to_array<Field>({
 }  // namespace
 
 void Outcome::include(const Outcome& other) {
-  for (const Field& field : fields) this->*field.member = std::max(this->*field.member, other.*field.member);
+  for (const Field& field : fields)
+    this->*field.member = std::max(this->*field.member, other.*field.member);
 }
 
 Outcome outcome_of(const Traffic& traffic) {
@@ -63,7 +64,8 @@ Outcome limits_of(const Objectives& objectives) {
 }
 
 bool meets(const Outcome& outcome, const Outcome& limits) {
-  return std::ranges::all_of(fields, [&](const Field& f) { return outcome.*f.member <= limits.*f.member; });
+  return std::ranges::all_of(fields,
+                             [&](const Field& f) { return outcome.*f.member <= limits.*f.member; });
 }
 
 std::string describe(const Outcome& outcome, const Outcome& limits, bool only_misses) {
@@ -72,15 +74,18 @@ std::string describe(const Outcome& outcome, const Outcome& limits, bool only_mi
     const double value = outcome.*field.member;
     const double limit = limits.*field.member;
     if (limit == unlimited || (only_misses && value <= limit)) continue;
-    text += fmt::format("{}{} {}", text.empty() ? "" : ", ", field.name, format_quantity(value, field.unit));
-    if (only_misses && field.member != &Outcome::load) text += " against " + format_quantity(limit, field.unit);
+    text += fmt::format("{}{} {}", text.empty() ? "" : ", ", field.name,
+                        format_quantity(value, field.unit));
+    if (only_misses && field.member != &Outcome::load)
+      text += " against " + format_quantity(limit, field.unit);
   }
   return text;
 }
 
 Outcome relax(Outcome limits, const Outcome& best) {
   for (const Field& field : fields) {
-    if (best.*field.member > limits.*field.member) limits.*field.member = worthwhile * best.*field.member;
+    if (best.*field.member > limits.*field.member)
+      limits.*field.member = worthwhile * best.*field.member;
   }
   return limits;
 }

@@ -13,7 +13,8 @@ constexpr int any_node = -1;
 constexpr std::size_t most_queues = 64;
 
 double work_of(const PollingSwitch& plane, const Port& port, const Queue& queue) {
-  return port.arrivals * queue.share * (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
+  return port.arrivals * queue.share *
+         (port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
 }
 
 std::set<std::size_t> pinned_cores(const PollingSwitch& plane) {
@@ -28,7 +29,8 @@ std::set<std::size_t> pinned_cores(const PollingSwitch& plane) {
 
 /// The cores that may be dealt queues, by node, and all of them under `any_node`.
 std::map<int, std::vector<std::size_t>> open_cores(const PollingSwitch& plane) {
-  const std::set<std::size_t> closed = plane.isolate ? pinned_cores(plane) : std::set<std::size_t>();
+  const std::set<std::size_t> closed =
+      plane.isolate ? pinned_cores(plane) : std::set<std::size_t>();
   std::map<int, std::vector<std::size_t>> open{{any_node, {}}};
   for (std::size_t i = 0; i < plane.cores.size(); ++i) {
     if (closed.contains(i)) continue;
@@ -45,7 +47,9 @@ struct Demand {
   std::size_t cores = 0;
 
   double per_core(std::size_t count) const {
-    return queues == 0 ? 0 : count == 0 ? std::numeric_limits<double>::infinity() : work / static_cast<double>(count);
+    return queues == 0  ? 0
+           : count == 0 ? std::numeric_limits<double>::infinity()
+                        : work / static_cast<double>(count);
   }
 };
 
@@ -75,7 +79,8 @@ void add_core(PollingSwitch& plane, std::map<int, Demand>& nodes, std::set<std::
   ++neediest->second.cores;
   std::size_t number = plane.cores.size();
   while (!ids.insert(std::to_string(number)).second) ++number;
-  plane.cores.push_back({std::to_string(number), std::ranges::min(plane.cores, {}, &Core::speed).speed, neediest->first});
+  plane.cores.push_back({std::to_string(number),
+                         std::ranges::min(plane.cores, {}, &Core::speed).speed, neediest->first});
 }
 
 void remove_core(PollingSwitch& plane, std::map<int, Demand>& nodes) {
@@ -114,10 +119,13 @@ void deal(PollingSwitch& plane) {
       if (!queue.core) continue;
       const double work = work_of(plane, port, queue);
       if (queue.pinned) loads[*queue.core].first += work;
-      if (!queue.pinned) hands.push_back({work, port.node && open.contains(*port.node) ? *port.node : any_node, &queue});
+      if (!queue.pinned)
+        hands.push_back(
+            {work, port.node && open.contains(*port.node) ? *port.node : any_node, &queue});
     }
   }
-  if (plane.assignment != Assignment::roundrobin) std::ranges::stable_sort(hands, std::greater(), &Hand::work);
+  if (plane.assignment != Assignment::roundrobin)
+    std::ranges::stable_sort(hands, std::greater(), &Hand::work);
   std::map<int, std::size_t> dealt;
   for (const Hand& hand : hands) {
     const std::vector<std::size_t>& cores = open.at(hand.node);
@@ -155,8 +163,11 @@ CoreRange core_range(const PollingSwitch& plane) {
     if (entry.second.queues > 0 && (plane.isolate || std::ranges::none_of(pinned, here))) ++least;
     most += entry.second.queues;
   }
-  if (std::ranges::any_of(plane.ports, [](const auto& port) { return port.second.queues.empty(); })) most = limits::cores;
-  const auto bounded = [](std::size_t count) { return static_cast<int>(std::clamp<std::size_t>(count, 1, limits::cores)); };
+  if (std::ranges::any_of(plane.ports, [](const auto& port) { return port.second.queues.empty(); }))
+    most = limits::cores;
+  const auto bounded = [](std::size_t count) {
+    return static_cast<int>(std::clamp<std::size_t>(count, 1, limits::cores));
+  };
   return {bounded(std::min(least, plane.cores.size())), bounded(most)};
 }
 
@@ -178,7 +189,8 @@ PollingSwitch rebalanced(PollingSwitch plane) {
 std::optional<std::string> split_hottest_port(PollingSwitch& plane) {
   std::optional<std::pair<double, std::string>> hottest;
   for (const auto& [name, port] : plane.ports) {
-    for (const Queue& queue : port.queues) hottest = std::max(hottest, std::optional(std::pair{work_of(plane, port, queue), name}));
+    for (const Queue& queue : port.queues)
+      hottest = std::max(hottest, std::optional(std::pair{work_of(plane, port, queue), name}));
   }
   if (!hottest) return std::nullopt;
   std::vector<Queue>& queues = plane.ports.at(hottest->second).queues;

@@ -16,7 +16,8 @@ std::optional<int> Search::least(const Outcome& limits) {
   int failing = least_ - 1;
   int value = least_;
   while (!meets(at(value), limits)) {
-    const bool flat = stop_when_flat_ && failing >= least_ && !improves(at(failing), at(value), limits);
+    const bool flat =
+        stop_when_flat_ && failing >= least_ && !improves(at(failing), at(value), limits);
     if (value >= most_ || flat) return std::nullopt;
     failing = value;
     value = std::min(most_, value + (value - least_ < single_steps ? 1 : value - least_));

@@ -1,13 +1,14 @@
 #include "advise/sizing.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
 
+#include <fmt/core.h>
+
 #include "advise/conclusion.hpp"
+#include "advise/confirm.hpp"
 #include "advise/placement.hpp"
 #include "advise/search.hpp"
 #include "network/limits.hpp"
@@ -48,17 +49,21 @@ int present_ring(const PollingSwitch& plane) {
   return least ? least->second : plane.ring;
 }
 
-std::string added_delay(const PollingSwitch& plane, const Outcome& now, const Outcome& then, int slots) {
+std::string added_delay(const PollingSwitch& plane, const Outcome& now, const Outcome& then,
+                        int slots) {
   double cost = 0;
   for (const auto& [name, port] : plane.ports) {
-    cost = std::max(cost, port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
+    cost =
+        std::max(cost, port.service.value_or(plane.service).time + plane.batch_time / plane.batch);
   }
   const double mean = std::isfinite(then.latency) ? std::max(then.latency - now.latency, 0.0) : 0;
   return fmt::format(" They add {} to the mean latency, and at least {} when they are full.",
-                     format_quantity(mean, Unit::seconds), format_quantity(slots * cost, Unit::seconds));
+                     format_quantity(mean, Unit::seconds),
+                     format_quantity(slots * cost, Unit::seconds));
 }
 
-void size_rings(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice) {
+void size_rings(const Network& network, const std::string& name, const SizingRules& rules,
+                SwitchAdvice& advice) {
   const auto& plane = std::get<PollingSwitch>(network.switches.at(name).plane);
   const int present = present_ring(plane);
   const int floor = rules.live ? present : 0;
@@ -67,32 +72,47 @@ void size_rings(const Network& network, const std::string& name, const SizingRul
   };
   std::map<int, SwitchReport> reports;
   const auto outcome = [&](int power) {
-    return outcome_of(reports[power] = evaluate<PollingSwitch>(network, name, [&](PollingSwitch& next) {
-                        for (auto& [id, port] : next.ports) port.ring = slots(port, power);
-                      }));
+    return outcome_of(reports[power] =
+                          evaluate<PollingSwitch>(network, name, [&](PollingSwitch& next) {
+                            for (auto& [id, port] : next.ports) port.ring = slots(port, power);
+                          }));
   };
   const int least = std::max(smallest_ring, floor > 0 ? std::ilogb(floor) : 0);
   Search search(least, std::max(least, largest_ring), outcome);
   const Outcome limits = limits_of(network.objectives);
   const Outcome space = space_limits(network.objectives);
   const bool overloaded = search.at(least).load > limits.load;
-  const int power = overloaded ? std::max(least, std::ilogb(present)) : search.least_or_plateau(space);
+  int power = overloaded ? std::max(least, std::ilogb(present)) : search.least_or_plateau(space);
+  const int modelled = power;
+  const auto too_small = [&] {
+    Network sized = network;
+    for (auto& [id, port] : std::get<PollingSwitch>(sized.switches.at(name).plane).ports)
+      port.ring = 1 << power;
+    return refuted(sized, name, space);
+  };
+  while (!rules.live && power < largest_ring && meets(search.at(power), limits) && too_small())
+    ++power;
   const int ring = overloaded ? present : std::max(1 << power, floor);
-  advice.ring = conclude(present, ring, search.at(power), limits, fmt::format("rings of {}", ring),
-                         overloaded ? "No ring holds a lasting overload." : "A ring can cure only loss from bursts.");
+  advice.ring = conclude(
+      present, ring, search.at(power), limits, fmt::format("rings of {}", ring),
+      overloaded ? "No ring holds a lasting overload." : "A ring can cure only loss from bursts.");
+  if (power > modelled)
+    advice.ring->reason += " The model would allow less, but a simulation does not.";
   if (ring > present) {
     const Outcome now = outcome_of(predict_any(network).switches.at(name));
     advice.ring->reason += added_delay(plane, now, search.at(power), ring - present);
   }
   for (const auto& [id, port] : plane.ports) {
     const auto enough = std::ranges::find_if(reports, [&](const auto& report) {
-      return report.first >= power || meets(outcome_of(report.second.ports.at(id)), space);
+      return report.first >= power ||
+             (power == modelled && meets(outcome_of(report.second.ports.at(id)), space));
     });
     advice.port_rings[id] = overloaded ? ring_of(plane, port) : slots(port, enough->first);
   }
 }
 
-Sizing size_buffer(const Network& network, const std::string& name, const BufferField& field, int present, const SizingRules& rules) {
+Sizing size_buffer(const Network& network, const std::string& name, const BufferField& field,
+                   int present, const SizingRules& rules) {
   const int least = rules.live ? present : 1;
   Search search(least, std::max(present, largest_buffer), [&](int size) {
     return outcome_of(evaluate<BufferedSwitch>(
@@ -142,11 +162,12 @@ Sizing conclude(int present, int value, const Outcome& outcome, const Outcome& l
                 const std::string& subject, std::string_view remedy) {
   if (meets(outcome, limits)) {
     return {present, value, value,
-            fmt::format("The objectives are met with {}: {}.", subject, describe(outcome, limits, false))};
+            fmt::format("The objectives are met with {}: {}.", subject,
+                        describe(outcome, limits, false))};
   }
   return {present, std::nullopt, value,
-          fmt::format("The objectives are missed with {} ({}), and more would not help. {}", subject,
-                      describe(outcome, limits, true), remedy)};
+          fmt::format("The objectives are missed with {} ({}), and more would not help. {}",
+                      subject, describe(outcome, limits, true), remedy)};
 }
 
 Sizing size_workers(const Network& domain, const std::string& controller) {
@@ -170,8 +191,10 @@ Sizing size_workers(const Network& domain, const std::string& controller) {
   };
   const Controller& present = domain.controllers.at(controller);
   const Outcome limits = limits_of(domain.objectives);
-  const double work = predict_any(domain).controllers.at(controller).arrivals.value_or(0) * present.service.time;
-  const int least = static_cast<int>(std::clamp(std::floor(work) + 1, 1.0, double{limits::workers}));
+  const double work =
+      predict_any(domain).controllers.at(controller).arrivals.value_or(0) * present.service.time;
+  const int least =
+      static_cast<int>(std::clamp(std::floor(work) + 1, 1.0, double{limits::workers}));
   // With this many, almost no request waits.
   Search search(least, std::min(2 * least + 16, limits::workers), outcome);
   const int workers = search.least_or_plateau(limits);
@@ -179,7 +202,8 @@ Sizing size_workers(const Network& domain, const std::string& controller) {
                   "The limit is a switch, the miss ratio, or the time that one request takes.");
 }
 
-SwitchAdvice advise_switch(const Network& network, const std::string& name, const SizingRules& rules) {
+SwitchAdvice advise_switch(const Network& network, const std::string& name,
+                           const SizingRules& rules) {
   SwitchAdvice advice{.max_arrivals = highest_rate(network, name, rules.rate_precision)};
   const Switch& device = network.switches.at(name);
   if (std::holds_alternative<PollingSwitch>(device.plane)) {
@@ -205,7 +229,8 @@ SwitchAdvice keep_allocations(const Switch& device, const std::string& reason) {
     for (const auto& [id, port] : polling->ports) advice.port_rings[id] = ring_of(*polling, port);
   } else if (const auto* plane = std::get_if<BufferedSwitch>(&device.plane)) {
     for (const BufferField& field : buffer_fields) {
-      if (const auto present = plane->buffers.*field.second) advice.buffers[field.first] = keep(*present);
+      if (const auto present = plane->buffers.*field.second)
+        advice.buffers[field.first] = keep(*present);
     }
   }
   return advice;

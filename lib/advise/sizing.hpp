@@ -17,13 +17,15 @@ struct SizingRules {
 };
 
 /// Sets `cores`, `cores_by_node` and `port_queues`.
-void size_cores(const Network& network, const std::string& name, const SizingRules& rules, SwitchAdvice& advice);
+void size_cores(const Network& network, const std::string& name, const SizingRules& rules,
+                SwitchAdvice& advice);
 
 /// `domain` must hold all the controller's switches.
 Sizing size_workers(const Network& domain, const std::string& controller);
 
 /// Cores, rings, buffers and the highest rate, as they apply to the switch's kind.
-SwitchAdvice advise_switch(const Network& network, const std::string& name, const SizingRules& rules);
+SwitchAdvice advise_switch(const Network& network, const std::string& name,
+                           const SizingRules& rules);
 
 /// The present allocations as advice, for a switch of which too little is known.
 SwitchAdvice keep_allocations(const Switch& device, const std::string& reason);

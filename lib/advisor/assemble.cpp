@@ -1,8 +1,8 @@
 #include "advisor/assemble.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
+
+#include <fmt/core.h>
 
 #include "advise/resize.hpp"
 
@@ -69,7 +69,8 @@ void add_switches(Assembly& assembly, const Fits& fits) {
     if (!fit.solvable()) continue;
     Variants<Switch> device = fit.device;
     const std::string controller = device.estimate.controller;
-    const bool sends = requests_per_packet(network.cautious, device.cautious) > 0 || device.estimate.miss > 0;
+    const bool sends =
+        requests_per_packet(network.cautious, device.cautious) > 0 || device.estimate.miss > 0;
     if (!network.estimate.controllers.contains(controller)) {
       // No name from a file or a sample holds a control character.
       const std::string stand_in = sends ? "\n" + name : "";
@@ -77,8 +78,11 @@ void add_switches(Assembly& assembly, const Fits& fits) {
       if (sends) {
         network.each([&](Network& each) { each.controllers[stand_in] = instant_controller(); });
         assembly.stand_ins.insert(stand_in);
-        assembly.blind[name] = controller.empty() ? fmt::format("its misses go to no known controller; state switches.{}.controller", name)
-                                                  : fmt::format("controller {} is not fitted", controller);
+        assembly.blind[name] =
+            controller.empty()
+                ? fmt::format("its misses go to no known controller; state switches.{}.controller",
+                              name)
+                : fmt::format("controller {} is not fitted", controller);
       }
     }
     network.estimate.switches[name] = std::move(device.estimate);
@@ -97,14 +101,18 @@ void cut_links(Assembly& assembly) {
       if (fifo == nullptr) continue;
       for (const auto& [next, share] : fifo->forward) {
         if (is_fifo(assembly.network.estimate, next) && !assembly.blind.contains(next)) continue;
-        changed = assembly.blind.emplace(name, fmt::format("it forwards to {}, whose own is unknown", next)).second || changed;
+        changed = assembly.blind
+                      .emplace(name, fmt::format("it forwards to {}, whose own is unknown", next))
+                      .second ||
+                  changed;
       }
     }
   }
   assembly.network.each([](Network& network) {
     for (auto& [name, device] : network.switches) {
       if (auto* fifo = std::get_if<FifoSwitch>(&device.plane)) {
-        std::erase_if(fifo->forward, [&](const auto& link) { return !is_fifo(network, link.first); });
+        std::erase_if(fifo->forward,
+                      [&](const auto& link) { return !is_fifo(network, link.first); });
       }
     }
   });
@@ -116,7 +124,8 @@ Assembly assemble(const Fits& fits, const Network& stated) {
   Assembly assembly;
   Variants<Network>& network = assembly.network;
   network.each([&](Network& each) {
-    each = {.method = stated.method, .objectives = stated.objectives, .functions = stated.functions};
+    each = {
+        .method = stated.method, .objectives = stated.objectives, .functions = stated.functions};
   });
   for (const auto& [name, fit] : fits.controllers) {
     if (!fit.solvable()) continue;
@@ -146,7 +155,8 @@ double function_returns(const Network& stated, const Switch& device) {
   if (const auto* fifo = std::get_if<FifoSwitch>(&device.plane)) {
     for (const auto& [name, share] : fifo->functions) {
       const Function& function = stated.functions.at(name);
-      returns += share * (function.placement == Placement::under ? 1 - device.miss : function.returns);
+      returns +=
+          share * (function.placement == Placement::under ? 1 - device.miss : function.returns);
     }
   }
   return returns;

@@ -1,9 +1,9 @@
 #include "advisor/live_report.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <limits>
+
+#include <fmt/core.h>
 
 #include "advise/findings.hpp"
 #include "advise/resize.hpp"
@@ -33,7 +33,8 @@ void blind(SwitchReport& report, const std::string& why) {
   forget_latency(report.traffic);
   for (auto& [name, port] : report.ports) forget_latency(port);
   for (auto& [name, function] : report.functions) forget_latency(function);
-  report.notes.push_back(fmt::format("The latency is unknown, and the advice leaves that delay out: {}.", why));
+  report.notes.push_back(
+      fmt::format("The latency is unknown, and the advice leaves that delay out: {}.", why));
 }
 
 /// What can be said without a model.
@@ -65,7 +66,8 @@ void add_measured(SwitchReport& report, const SwitchFit& fit) {
   seen.batch = {report.mean_batch, fit.measured.mean_batch};
   seen.loss = {report.traffic.loss, fit.measured.loss};
   seen.poor_fit = misfit(report, fit.measured).has_value();
-  if (const auto* plane = std::get_if<PollingSwitch>(&fit.device.estimate.plane)) add_placement(report, *plane);
+  if (const auto* plane = std::get_if<PollingSwitch>(&fit.device.estimate.plane))
+    add_placement(report, *plane);
   if (!fit.miss_known) {
     report.miss.reset();
     report.requests.reset();
@@ -89,10 +91,12 @@ Report live_report(const Fits& fits, const Assembly& assembly) {
     Observation& observation = device.observation.emplace();
     if (device.capacity) {
       observation.capacity_lower = std::min(device.capacity, slowest.switches.at(name).capacity);
-      observation.capacity_upper = fit.bounded ? std::max(device.capacity, fastest.switches.at(name).capacity)
-                                               : std::numeric_limits<double>::infinity();
+      observation.capacity_upper =
+          fit.bounded ? std::max(device.capacity, fastest.switches.at(name).capacity)
+                      : std::numeric_limits<double>::infinity();
     }
-    if (const auto why = assembly.blind.find(name); why != assembly.blind.end()) blind(device, why->second);
+    if (const auto why = assembly.blind.find(name); why != assembly.blind.end())
+      blind(device, why->second);
     add_measured(device, fit);
   }
   for (const auto& [name, fit] : fits.controllers) {

@@ -11,7 +11,8 @@ double fit_burst(Switch device, double observed_batch) {
   constexpr double tolerance = 0.05;
   double& burst = std::get<PollingSwitch>(device.plane).burst;
   for (int step = 0; step < 6; ++step) {
-    const SwitchReport report = report_polling(device, solve_polling(device, Method::automatic), Distribution::constant(0), {});
+    const SwitchReport report = report_polling(device, solve_polling(device, Method::automatic),
+                                               Distribution::constant(0), {});
     if (!(report.mean_batch > 0.0)) break;
     const double ratio = observed_batch / *report.mean_batch;
     // Batches grow in proportion to trains at most, so this step never overshoots.

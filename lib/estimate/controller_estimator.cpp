@@ -15,7 +15,8 @@ void ControllerEstimator::add(const ControllerCounters& sample, double time, dou
   rate_.add(seconds, *counted.requests, seconds);
   peak_.add(seconds, *rate_.value(), options_.calm);
   service_.add(seconds, *counted.requests, counted.busy_seconds, counted.busy_seconds_squared);
-  if (counted.latency_seconds > 0.0) latency_.add(seconds, *counted.latency_seconds, *counted.requests);
+  if (counted.latency_seconds > 0.0)
+    latency_.add(seconds, *counted.latency_seconds, *counted.requests);
 }
 
 ControllerFit ControllerEstimator::fit() const {
@@ -31,14 +32,24 @@ ControllerFit ControllerEstimator::fit() const {
     const double latency = *latency_.value();
     controller.service.time = latency / (1 + controller.arrivals * latency);
     scale_time(controller.service, 1);
-    fit.notes.emplace_back("Without busy_seconds the service time is inferred from the latency, as if exponential.");
+    fit.notes.emplace_back(
+        "Without busy_seconds the service time is inferred from the latency, as if exponential.");
   } else if (!controller.service.known()) {
-    fit.notes.push_back(fmt::format("The service time is unknown until requests and busy_seconds have both moved; or state controllers.{}.service.", name_));
+    fit.notes.push_back(
+        fmt::format("The service time is unknown until requests and busy_seconds have both moved; "
+                    "or state controllers.{}.service.",
+                    name_));
   } else if (service_.measured() && !service_.variance_measured() && !stated_.service.known()) {
-    fit.notes.push_back(fmt::format("Without busy_seconds_squared the service time's scv is taken as {}; state controllers.{}.service.scv.", controller.service.scv, name_));
+    fit.notes.push_back(
+        fmt::format("Without busy_seconds_squared the service time's scv is taken as {}; state "
+                    "controllers.{}.service.scv.",
+                    controller.service.scv, name_));
   }
   if (busy_workers_ > 1.1 * controller.workers) {
-    fit.notes.push_back(fmt::format("The counters show {:.1f} workers busy, but only {} exist; count them, or state controllers.{}.workers.", *busy_workers_, controller.workers, name_));
+    fit.notes.push_back(
+        fmt::format("The counters show {:.1f} workers busy, but only {} exist; count them, or "
+                    "state controllers.{}.workers.",
+                    *busy_workers_, controller.workers, name_));
   }
 
   fit.device = {controller, controller, controller, controller};

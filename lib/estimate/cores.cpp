@@ -35,7 +35,8 @@ Count receive_batches(const CoreCounters& counted, double packets, const std::ve
   if (counted.rounds > 0.0) {
     const double rounds = *counted.rounds;
     const double independent = rounds * batches_per_round(packets / rounds, rings);
-    const double most = std::min(1.05 * independent, rounds * std::max(1.0, static_cast<double>(rings.size())));
+    const double most =
+        std::min(1.05 * independent, rounds * std::max(1.0, static_cast<double>(rings.size())));
     batches = batches >= 0.99 * rounds ? std::min(*batches, most) : independent;
   }
   return batches ? Count(std::clamp(*batches, packets / limit, packets)) : std::nullopt;
@@ -49,7 +50,8 @@ double running_share(const CoreCounters& counted, double seconds) {
 }  // namespace
 
 double CoreEstimator::upcall_time(const PollingSwitch& plane) const {
-  return std::min(upcall_time_.value().value_or(regressed_upcall_time_.value_or(plane.upcall.time)), limits::longest_time);
+  return std::min(upcall_time_.value().value_or(regressed_upcall_time_.value_or(plane.upcall.time)),
+                  limits::longest_time);
 }
 
 void CoreEstimator::add_shared(const std::map<std::string, CoreCounters>& counted,
@@ -75,7 +77,8 @@ void CoreEstimator::add_shared(const std::map<std::string, CoreCounters>& counte
       upcall_seconds += *core.upcall_seconds;
     }
     if (core.packets > 0.0 && core.busy_seconds && core.idle_seconds) {
-      sleep_share_ = std::max(sleep_share_, 1 - (*core.busy_seconds + *core.idle_seconds) / seconds);
+      sleep_share_ =
+          std::max(sleep_share_, 1 - (*core.busy_seconds + *core.idle_seconds) / seconds);
     }
   }
   // Near saturation the few idle passes are mostly what is left of stalls.
@@ -89,7 +92,8 @@ bool CoreEstimator::add_core(State& state, const CoreCounters& counted, const Lo
   state.unseen_seconds = 0;
   state.rate = std::accumulate(load.rings.begin(), load.rings.end(), 0.0);
   state.busy_share.reset();
-  if (counted.stalls && counted.stalled_seconds) state.stalls.add(seconds, *counted.stalls, *counted.stalled_seconds);
+  if (counted.stalls && counted.stalled_seconds)
+    state.stalls.add(seconds, *counted.stalls, *counted.stalled_seconds);
   if (!counted.busy_seconds) return false;
   state.busy_share = std::min(*counted.busy_seconds / seconds, 1.0);
   ++last_.cores;
@@ -111,11 +115,18 @@ bool CoreEstimator::add_core(State& state, const CoreCounters& counted, const Lo
     state.upcalls.add(seconds, upcalls, work / packets * state.speed - known.batch_time / batch);
     if (state.upcalls.time()) regressed_upcall_time_ = state.upcalls.time();
   }
-  const auto net = [&](double cost) { return std::max(cost - upcalls * upcall_time(plane) / state.speed, 0.05 * cost); };
-  const bool changed = state.evidence.add({seconds, batches.value_or(packets), batch, net(work / packets), *state.busy_share}, known.batch_time / known.service);
+  const auto net = [&](double cost) {
+    return std::max(cost - upcalls * upcall_time(plane) / state.speed, 0.05 * cost);
+  };
+  const bool changed = state.evidence.add(
+      {seconds, batches.value_or(packets), batch, net(work / packets), *state.busy_share},
+      known.batch_time / known.service);
   if (counted.spell_packets > 0.0 && counted.spell_batches > 0.0 && counted.spell_seconds > 0.0) {
-    const double size = std::clamp(*counted.spell_packets / *counted.spell_batches, 1.0, 1.0 * plane.batch);
-    state.evidence.add_spell({*counted.spell_seconds, *counted.spell_batches, size, net(*counted.spell_seconds / *counted.spell_packets), *state.busy_share, true});
+    const double size =
+        std::clamp(*counted.spell_packets / *counted.spell_batches, 1.0, 1.0 * plane.batch);
+    state.evidence.add_spell({*counted.spell_seconds, *counted.spell_batches, size,
+                              net(*counted.spell_seconds / *counted.spell_packets),
+                              *state.busy_share, true});
   }
 
   ++last_.active;
@@ -139,7 +150,8 @@ void CoreEstimator::refit(const PollingSwitch& plane) {
     evidence.push_back(&state.evidence);
   }
   CostPrior prior{.batch = plane.batch};
-  if (plane.service.known() && plane.batch_time > 0) prior.ratio = plane.batch_time / plane.service.time;
+  if (plane.service.known() && plane.batch_time > 0)
+    prior.ratio = plane.batch_time / plane.service.time;
   auto fit = evidence.empty() ? std::nullopt : fit_costs(evidence, bottleneck, prior);
   if (!fit) return;
   if (!batches_counted_) {
@@ -178,7 +190,8 @@ void CoreEstimator::describe(PollingSwitch& plane) const {
   if (upcall_share_.value() && upcall_time(plane) > 0) {
     // A recirculated packet can make several upcalls.
     const double each = *upcall_share_.value();
-    plane.upcall = {std::min(each, 1.0), std::min(upcall_time(plane) * std::max(each, 1.0), limits::longest_time)};
+    plane.upcall = {std::min(each, 1.0),
+                    std::min(upcall_time(plane) * std::max(each, 1.0), limits::longest_time)};
   }
   const double stated_scv = plane.stalls.scv;
   double worst = -1;
@@ -197,7 +210,8 @@ void CoreEstimator::describe(PollingSwitch& plane) const {
 
 std::optional<double> CoreEstimator::busy_share(const std::string& id) const {
   const auto found = cores_.find(id);
-  return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt : found->second.busy_share;
+  return found == cores_.end() || found->second.unseen_seconds > 0 ? std::nullopt
+                                                                   : found->second.busy_share;
 }
 
 }  // namespace sojourn

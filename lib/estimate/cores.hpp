@@ -37,8 +37,12 @@ class CoreEstimator {
   std::optional<double> busy_share(const std::string& id) const;
   /// Over the last interval and all cores: the share of time on packets alone, without polling and
   /// stalls, as the model has it; and the mean batch.
-  std::optional<double> work_share() const { return last_.cores > 0 ? std::optional(last_.work / last_.cores) : std::nullopt; }
-  std::optional<double> mean_batch() const { return last_.batches > 0 ? std::optional(last_.packets / last_.batches) : std::nullopt; }
+  std::optional<double> work_share() const {
+    return last_.cores > 0 ? std::optional(last_.work / last_.cores) : std::nullopt;
+  }
+  std::optional<double> mean_batch() const {
+    return last_.batches > 0 ? std::optional(last_.packets / last_.batches) : std::nullopt;
+  }
   /// Whether a core's last cost did not fit its evidence.
   bool in_doubt() const { return last_.in_doubt; }
   /// Whether the cores are idle enough for their batches to reflect trains.

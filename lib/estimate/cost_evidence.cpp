@@ -10,7 +10,7 @@ namespace {
 // Below this busy share, caches go cold between packets and one can cost fifty times its due.
 constexpr double warm_share = 0.02;
 // How long a bin takes to follow a drift in cost.
-constexpr double memory_seconds = 60;
+constexpr double bin_memory_seconds = 60;
 // A real core's speed wanders by this much over minutes; a workload change is a larger step.
 constexpr double wander = 0.2;
 constexpr double ageing_seconds = 600;
@@ -68,7 +68,7 @@ void CostEvidence::keep(const CostSample& sample) {
   for (auto& [index, other] : bins_) other.age += sample.seconds;
   Bin& bin = bins_[sample.spell ? -1 : bin_of(sample.batch)];
   const double weight = 1 / variance(sample);
-  bin.weight = bin.weight * std::exp(-std::exchange(bin.age, 0) / memory_seconds) + weight;
+  bin.weight = bin.weight * std::exp(-std::exchange(bin.age, 0) / bin_memory_seconds) + weight;
   const double step = weight / bin.weight;
   bin.inverse_batch += step * (1 / sample.batch - bin.inverse_batch);
   bin.log_cost += step * (std::log(sample.cost) - bin.log_cost);

@@ -76,8 +76,8 @@ std::optional<SwitchCounters> difference(const SwitchCounters& before, SwitchCou
 std::optional<ControllerCounters> difference(const ControllerCounters& before,
                                              ControllerCounters after, double seconds) {
   if (!subtract(&before, after, seconds)) return std::nullopt;
-  if (after.workers && !fits(after.busy_seconds, seconds,
-                             std::max(*after.workers, before.workers.value_or(1)))) {
+  if (after.workers &&
+      !fits(after.busy_seconds, seconds, std::max(*after.workers, before.workers.value_or(1)))) {
     return std::nullopt;
   }
   return after;

@@ -8,7 +8,7 @@
 namespace sojourn {
 namespace {
 
-constexpr double memory_seconds = 120;
+constexpr double rare_memory_seconds = 120;
 constexpr double enough_intervals = 5;
 // Past this the scatter is a change in the stalls' cause, and no property of one stall.
 constexpr double highest_stall_scv = 10;
@@ -16,7 +16,7 @@ constexpr double highest_stall_scv = 10;
 }  // namespace
 
 void StallEstimator::add(double seconds, double stalls, double stalled_seconds) {
-  const double kept = std::exp(-seconds / memory_seconds);
+  const double kept = std::exp(-seconds / rare_memory_seconds);
   const double lost = std::min(stalled_seconds, seconds);
   intervals_ = kept * intervals_ + 1;
   seconds_ = kept * seconds_ + seconds;
@@ -45,7 +45,7 @@ Stalls StallEstimator::fit(double scv) const {
 }
 
 void UpcallRegression::add(double seconds, double share, double cost) {
-  const double kept = std::exp(-seconds / memory_seconds);
+  const double kept = std::exp(-seconds / rare_memory_seconds);
   n_ = kept * n_ + 1;
   x_ = kept * x_ + share;
   y_ = kept * y_ + cost;

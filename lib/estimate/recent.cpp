@@ -21,7 +21,8 @@ bool RecentRatio::agrees(double numerator, double denominator) const {
   if (noise_ == Noise::denominator_counts) {
     // The companion is then the sum of squares, which gives the events' own variance.
     const double mean = numerator_ / denominator_;
-    deviation = std::sqrt(std::max(pooled * pooled, companion_ / denominator_ - mean * mean)) * spread;
+    deviation =
+        std::sqrt(std::max(pooled * pooled, companion_ / denominator_ - mean * mean)) * spread;
   }
   return std::abs(numerator / denominator - numerator_ / denominator_) <=
          deviations * deviation + resolution * pooled;

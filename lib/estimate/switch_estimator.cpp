@@ -21,7 +21,8 @@ Count sum_over_cores(const SwitchCounters& counted, Count CoreCounters::* field)
 /// Packets that a core took before it left are in no other core's count.
 bool lost_a_core(const std::optional<SwitchCounters>& before, const SwitchCounters& after) {
   return before && before->cores && after.cores &&
-         std::ranges::any_of(*before->cores, [&](const auto& core) { return !after.cores->contains(core.first); });
+         std::ranges::any_of(*before->cores,
+                             [&](const auto& core) { return !after.cores->contains(core.first); });
 }
 
 }  // namespace
@@ -54,14 +55,16 @@ void SwitchEstimator::add_cores(const SwitchCounters& counted, double seconds) {
     const auto known = traffic_.ports().find(name);
     for (std::size_t i = 0; i < port.queues.size(); ++i) {
       const bool rated = known != traffic_.ports().end() && i < known->second.queues.size();
-      loads[port.queues[i].core].rings.push_back(rated ? known->second.queues[i].value().value_or(0) : 0);
+      loads[port.queues[i].core].rings.push_back(rated ? known->second.queues[i].value().value_or(0)
+                                                       : 0);
     }
   }
   if (cores_.add(*counted.cores, loads, seconds, std::get<PollingSwitch>(outline().plane))) {
     timeline_.interrupt();
   }
   if (!cores_.shows_trains() || cores_.in_doubt()) return;
-  if (const SwitchFit now = fit(); now.solvable()) burst_ = fit_burst(now.device.estimate, *cores_.mean_batch());
+  if (const SwitchFit now = fit(); now.solvable())
+    burst_ = fit_burst(now.device.estimate, *cores_.mean_batch());
 }
 
 void SwitchEstimator::add_symptoms(const SwitchCounters& counted, double seconds, double packets) {
@@ -84,7 +87,8 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
   if (!step) return;
   const auto& [seconds, counted] = *step;
 
-  if (counted.main_thread_packets) main_thread_rate_.add(seconds, *counted.main_thread_packets, seconds);
+  if (counted.main_thread_packets)
+    main_thread_rate_.add(seconds, *counted.main_thread_packets, seconds);
   if (partial || !traffic_.add(counted, seconds, options_.calm)) {
     timeline_.interrupt();
     return;
@@ -99,13 +103,16 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
     add_cores(counted, seconds);
     return;
   }
-  const double visits = packets * (1 + returns_) + counted.misses.value_or(packets * outline().miss);
+  const double visits =
+      packets * (1 + returns_) + counted.misses.value_or(packets * outline().miss);
   service_.add(seconds, visits, counted.busy_seconds, counted.busy_seconds_squared);
-  utilization_ = counted.busy_seconds ? Figure(std::min(*counted.busy_seconds / seconds, 1.0)) : std::nullopt;
+  utilization_ =
+      counted.busy_seconds ? Figure(std::min(*counted.busy_seconds / seconds, 1.0)) : std::nullopt;
 }
 
 Measured SwitchEstimator::measured() const {
-  Measured figures{.utilization = utilization_, .work_share = utilization_,
+  Measured figures{.utilization = utilization_,
+                   .work_share = utilization_,
                    .loss = traffic_.loss(),
                    .upcalls = cores_.upcall_share(),
                    .lost_upcalls = lost_upcalls_.value(),

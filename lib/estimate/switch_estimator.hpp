@@ -15,7 +15,8 @@ namespace sojourn {
 class SwitchEstimator {
  public:
   /// `returns` is the share of packets that network functions send through the switch again.
-  SwitchEstimator(std::string name, std::optional<Switch> stated, double returns, const AdvisorOptions& options)
+  SwitchEstimator(std::string name, std::optional<Switch> stated, double returns,
+                  const AdvisorOptions& options)
       : name_(std::move(name)), stated_(std::move(stated)), returns_(returns), options_(options) {}
 
   void add(SwitchCounters sample, double time, double received);

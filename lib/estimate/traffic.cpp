@@ -43,7 +43,8 @@ struct Cell {
 };
 
 /// Scales each group of cells to its target; a group without weight is filled evenly.
-void scale_to(std::vector<Cell>& cells, std::size_t Cell::* group, const std::vector<Count>& targets) {
+void scale_to(std::vector<Cell>& cells, std::size_t Cell::* group,
+              const std::vector<Count>& targets) {
   std::vector<double> sums(targets.size());
   std::vector<double> sizes(targets.size());
   for (const Cell& cell : cells) {
@@ -52,7 +53,8 @@ void scale_to(std::vector<Cell>& cells, std::size_t Cell::* group, const std::ve
   }
   for (Cell& cell : cells) {
     const std::size_t i = cell.*group;
-    if (targets[i]) cell.packets = *targets[i] * (sums[i] > 0 ? cell.packets / sums[i] : 1 / sizes[i]);
+    if (targets[i])
+      cell.packets = *targets[i] * (sums[i] > 0 ? cell.packets / sums[i] : 1 / sizes[i]);
   }
 }
 
@@ -88,7 +90,8 @@ std::vector<Cell> split(const SwitchCounters& counted, double seconds, double ca
   double fitted = 0;
   for (const Cell& cell : cells) fitted += cell.packets;
   for (Cell& cell : cells) {
-    cell.packets = carried * (fitted > 0 ? cell.packets / fitted : 1 / static_cast<double>(cells.size()));
+    cell.packets =
+        carried * (fitted > 0 ? cell.packets / fitted : 1 / static_cast<double>(cells.size()));
   }
   return cells;
 }
@@ -105,8 +108,10 @@ void add_drops(std::vector<double>& packets, double drops) {
 
 void learn_queue_weights(std::vector<double>& weights, const PortCounters& port) {
   std::vector<double> seen;
-  const bool counted = std::ranges::all_of(port.queues, [](const auto& q) { return q.packets.has_value(); });
-  const bool rated = std::ranges::all_of(port.queues, [](const auto& q) { return q.busy_ratio.has_value(); });
+  const bool counted =
+      std::ranges::all_of(port.queues, [](const auto& q) { return q.packets.has_value(); });
+  const bool rated =
+      std::ranges::all_of(port.queues, [](const auto& q) { return q.busy_ratio.has_value(); });
   for (const QueueCounters& queue : port.queues) {
     // A busy share is rounded to whole per cents, so 0 does not mean idle.
     seen.push_back(counted ? *queue.packets : rated ? *queue.busy_ratio + 0.002 : 0);
@@ -125,12 +130,14 @@ void learn_queue_weights(std::vector<double>& weights, const PortCounters& port)
 void complete_layout(SwitchCounters& sample) {
   if (!sample.cores) {
     if (sample.ports.empty()) sample.ports["all"];
-    for (auto& [name, port] : sample.ports) port.queues.resize(std::max<std::size_t>(port.queues.size(), 1));
+    for (auto& [name, port] : sample.ports)
+      port.queues.resize(std::max<std::size_t>(port.queues.size(), 1));
     return;
   }
   if (sample.ports.empty()) sample.ports["all"];
   for (auto& [name, port] : sample.ports) {
-    std::erase_if(port.queues, [&](const auto& queue) { return !sample.cores->contains(queue.core); });
+    std::erase_if(port.queues,
+                  [&](const auto& queue) { return !sample.cores->contains(queue.core); });
     if (!port.queues.empty()) continue;
     for (const auto& [id, core] : *sample.cores) port.queues.push_back({.core = id});
   }
@@ -155,7 +162,8 @@ void TrafficEstimator::learn_mix(const SwitchCounters& counted, double seconds) 
       counted.ports, [](const auto& port) { return port_packets(port.second) > 0.0; });
   for (const auto& [name, port] : counted.ports) {
     PortTraffic& known = ports_[name];
-    if (known.queues.size() != port.queues.size()) known.queues.assign(port.queues.size(), RecentRatio());
+    if (known.queues.size() != port.queues.size())
+      known.queues.assign(port.queues.size(), RecentRatio());
     learn_queue_weights(known.queue_weights, port);
     if (!moved) continue;
     const Count packets = port_packets(port);
@@ -173,7 +181,8 @@ bool TrafficEstimator::add(const SwitchCounters& counted, double seconds, double
 
   learn_mix(counted, seconds);
   const std::vector<Cell> cells = split(counted, seconds, *carried, ports_);
-  const bool port_drops = std::ranges::any_of(counted.ports, [](const auto& p) { return p.second.drops.has_value(); });
+  const bool port_drops =
+      std::ranges::any_of(counted.ports, [](const auto& p) { return p.second.drops.has_value(); });
   const double switch_drops = port_drops ? 0 : counted.drops.value_or(0);
   double all_drops = 0;
   auto cell = cells.begin();
@@ -183,11 +192,13 @@ bool TrafficEstimator::add(const SwitchCounters& counted, double seconds, double
     for (std::size_t i = 0; i < port.queues.size(); ++i) packets.push_back((cell++)->packets);
     const double taken = total(packets);
     const bool by_ratio = known.carried > 0.0 && taken > 0;
-    const double drops = (by_ratio ? known.drops_per_packet * taken : port.drops.value_or(0)) +
-                         switch_drops * (*carried > 0 ? taken / *carried : 1 / static_cast<double>(ports_.size()));
+    const double drops =
+        (by_ratio ? known.drops_per_packet * taken : port.drops.value_or(0)) +
+        switch_drops * (*carried > 0 ? taken / *carried : 1 / static_cast<double>(ports_.size()));
     add_drops(packets, drops);
     all_drops += drops;
-    for (std::size_t i = 0; i < packets.size(); ++i) known.queues[i].add(seconds, packets[i], seconds);
+    for (std::size_t i = 0; i < packets.size(); ++i)
+      known.queues[i].add(seconds, packets[i], seconds);
     known.peak.add(seconds, known.rate(), peak_span);
   }
   if (port_drops || counted.drops) loss_.add(seconds, all_drops, *carried + all_drops);

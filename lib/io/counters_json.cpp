@@ -85,8 +85,10 @@ PortCounters read_port(const Value& value, const SwitchCounters& owner) {
 
 SwitchCounters read_switch(const Value& value) {
   auto device =
-      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch", "flows", "flow_limit", "assignment", "isolate"});
-  if (const auto policy = present(value, "assignment")) device.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
+      read_counts<SwitchCounters>(value, {"controller", "batch", "cores", "ports", "epoch", "flows",
+                                          "flow_limit", "assignment", "isolate"});
+  if (const auto policy = present(value, "assignment"))
+    device.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
   if (const auto isolate = present(value, "isolate")) device.isolate = isolate->flag();
   device.flows = read_count(value, "flows");
   device.flow_limit = read_count(value, "flow_limit");
@@ -129,11 +131,13 @@ void write_port(JsonWriter& json, const std::string& name, const PortCounters& p
   json.close();
 }
 
-void write_switch(JsonWriter& json, const std::string& name, const SwitchCounters& device) {
+void write_switch_counters(JsonWriter& json, const std::string& name,
+                           const SwitchCounters& device) {
   open_counts(json, name, device);
   if (device.controller) json.text("controller", *device.controller);
   json.optional_number("batch", device.batch);
-  if (device.assignment) json.text("assignment", assignment_names().at(static_cast<std::size_t>(*device.assignment)));
+  if (device.assignment)
+    json.text("assignment", assignment_names().at(static_cast<std::size_t>(*device.assignment)));
   if (device.isolate) json.flag("isolate", device.isolate);
   json.optional_number("flows", device.flows);
   json.optional_number("flow_limit", device.flow_limit);
@@ -174,7 +178,7 @@ std::string to_json(const Counters& counters) {
   json.open_map();
   json.number("time", counters.time);
   json.open_map("switches");
-  for (const auto& [name, device] : counters.switches) write_switch(json, name, device);
+  for (const auto& [name, device] : counters.switches) write_switch_counters(json, name, device);
   json.close();
   if (!counters.controllers.empty()) {
     json.open_map("controllers");

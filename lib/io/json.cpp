@@ -9,7 +9,7 @@ namespace {
 using Json = nlohmann::json;
 
 /// Takes events, so that depth and duplicate keys are refused before a tree exists.
-struct Handler {
+struct JsonHandler {
   TreeBuilder tree{""};
 
   bool scalar(std::string text, std::optional<double> number = std::nullopt) {
@@ -58,7 +58,7 @@ struct Handler {
 }  // namespace
 
 Node parse_json(std::string_view text) {
-  Handler handler;
+  JsonHandler handler;
   Json::sax_parse(text, &handler);
   return handler.tree.take();
 }

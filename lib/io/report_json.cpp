@@ -110,7 +110,9 @@ void write_observation(JsonWriter& json, const Observation& observation) {
   json.number("sample_time", observation.time);
   json.open_map("fit");
   json.flag("poor", observation.poor_fit);
-  for (const auto& [key, figure] : {std::pair{"busy_ratio", observation.busy}, {"batch_packets", observation.batch}, {"loss_ratio", observation.loss}}) {
+  for (const auto& [key, figure] : {std::pair{"busy_ratio", observation.busy},
+                                    {"batch_packets", observation.batch},
+                                    {"loss_ratio", observation.loss}}) {
     json.open_map(key);
     json.number("predicted", figure.predicted);
     json.number("observed", figure.observed);

@@ -15,9 +15,9 @@ namespace {
 
 /// Takes events rather than yaml-cpp's own nodes, which keep the first of two duplicate keys and
 /// let aliases form cycles.
-class Handler : public YAML::EventHandler {
+class YamlHandler : public YAML::EventHandler {
  public:
-  explicit Handler(const std::string& file_name) : tree_(file_name) {}
+  explicit YamlHandler(const std::string& file_name) : tree_(file_name) {}
   Node take() { return tree_.take(); }
 
   void OnDocumentStart(const YAML::Mark& /*mark*/) override {}
@@ -92,7 +92,7 @@ Node parse_yaml(std::string_view bytes, const std::string& file_name) {
     YAML::Parser parser(stream);
     // Stray punctuation makes the parser yield empty documents without end.
     for (int documents = 0;; ++documents) {
-      Handler handler(file_name);
+      YamlHandler handler(file_name);
       if (!parser.HandleNextDocument(handler)) break;
       Node next = handler.take();
       if (documents > 16 || (next.kind != Node::Kind::empty && root.kind != Node::Kind::empty)) {

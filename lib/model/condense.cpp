@@ -9,11 +9,11 @@ namespace sojourn {
 namespace {
 
 /// No more parts than this are left as they are.
-constexpr std::size_t kFewParts = 12;
+constexpr std::size_t few_parts = 12;
 /// Parts are merged where mean plus deviation lies in the same step of a geometric grid, and they
 /// are both narrow or both wide.
-constexpr double kStepsPerOctave = 2;
-constexpr int kSteps = 64;
+constexpr double steps_per_octave = 2;
+constexpr int steps = 64;
 
 /// The moments of a mixture about the mean of its first part.
 struct Bin {
@@ -36,7 +36,7 @@ struct Bin {
 }  // namespace
 
 Distribution Distribution::condensed() const {
-  if (parts_.size() <= kFewParts) return *this;
+  if (parts_.size() <= few_parts) return *this;
   double finite = 0;
   double unit = 0;
   Distribution result;
@@ -52,13 +52,13 @@ Distribution Distribution::condensed() const {
   if (endless.weight > 0) result.parts_.push_back(endless);
   unit = unit > 0 ? unit / finite : 1;
 
-  std::array<std::array<Bin, 2>, kSteps> bins{};
+  std::array<std::array<Bin, 2>, steps> bins{};
   for (const Part& part : parts_) {
     if (std::isinf(part.shift)) continue;
     const double deviation = std::sqrt(part.variance());
     const double step =
-        kSteps / 2.0 + kStepsPerOctave * std::log2((part.mean() + deviation) / unit);
-    bins[static_cast<int>(std::clamp(step, 0.0, kSteps - 1.0))][2 * deviation > part.mean() ? 1 : 0]
+        steps / 2.0 + steps_per_octave * std::log2((part.mean() + deviation) / unit);
+    bins[static_cast<int>(std::clamp(step, 0.0, steps - 1.0))][2 * deviation > part.mean() ? 1 : 0]
         .add(part.weight, part.mean(), part.variance(), 2 * part.variance() * part.scale,
              part.shift);
   }

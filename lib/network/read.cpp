@@ -72,7 +72,8 @@ std::vector<Core> read_cores(const Value& value) {
   }
   std::vector<Core> cores;
   for (const Value& core : kind == Node::Kind::list ? value.items() : value.entries()) {
-    Core& added = cores.emplace_back(Core{.id = kind == Node::Kind::list ? std::to_string(cores.size()) : core.key()});
+    Core& added = cores.emplace_back(
+        Core{.id = kind == Node::Kind::list ? std::to_string(cores.size()) : core.key()});
     if (core.node().kind == Node::Kind::map) {
       core.allow({"speed", "node"});
       core.read("speed", added.speed, Unit::none);
@@ -153,7 +154,8 @@ struct Reader {
 
   PollingSwitch polling(const Value& value) const {
     value.allow({"kind", "cores", "ring", "batch", "service", "batch_time", "poll_time", "burst",
-                 "upcall", "stalls", "miss", "controller", "ports", "arrivals", "assignment", "isolate"});
+                 "upcall", "stalls", "miss", "controller", "ports", "arrivals", "assignment",
+                 "isolate"});
     PollingSwitch plane{.service = find_service(value).value_or(Service{})};
     if (const auto cores = value.find("cores")) plane.cores = read_cores(*cores);
     value.read("ring", plane.ring);
@@ -161,7 +163,8 @@ struct Reader {
     value.read("batch_time", plane.batch_time, Unit::seconds);
     value.read("poll_time", plane.poll_time, Unit::seconds);
     value.read("burst", plane.burst, Unit::none);
-    if (const auto policy = value.find("assignment")) plane.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
+    if (const auto policy = value.find("assignment"))
+      plane.assignment = static_cast<Assignment>(policy->choice(assignment_names()));
     if (const auto isolate = value.find("isolate")) plane.isolate = isolate->flag();
     if (const auto upcall = value.find("upcall")) {
       upcall->allow({"share", "time"});
@@ -249,7 +252,8 @@ Function read_function(const Value& value) {
 double read_link_loss(const Value& value) {
   value.allow({"bit_error_rate", "packet_bytes"});
   const double errors = value.at("bit_error_rate").quantity(Unit::none);
-  if (errors <= 0 || errors >= 1) value.at("bit_error_rate").fail("must be between 0 and 1, such as 1e-12");
+  if (errors <= 0 || errors >= 1)
+    value.at("bit_error_rate").fail("must be between 0 and 1, such as 1e-12");
   return -std::expm1(8.0 * read_count(value.at("packet_bytes"), 1 << 20) * std::log1p(-errors));
 }
 
@@ -260,7 +264,8 @@ Objectives read_objectives(const Value& value) {
   value.read("latency_p99", objectives.latency_p99, Unit::seconds);
   value.read("loss", objectives.loss, Unit::share);
   value.read("occupancy", objectives.occupancy, Unit::share);
-  if (const auto link = value.find("link")) objectives.loss = std::min(objectives.loss.value_or(1), read_link_loss(*link));
+  if (const auto link = value.find("link"))
+    objectives.loss = std::min(objectives.loss.value_or(1), read_link_loss(*link));
   return objectives;
 }
 

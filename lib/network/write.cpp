@@ -74,7 +74,10 @@ std::string cores_text(const std::vector<Core>& cores) {
   if (cores == equal_cores(static_cast<int>(cores.size()))) return std::to_string(cores.size());
   Entries entries;
   for (const Core& core : cores) {
-    entries.text(name_text(core.id), core.node == 0 ? number_text(core.speed) : Entries().number("speed", core.speed).number("node", core.node).flow());
+    entries.text(name_text(core.id),
+                 core.node == 0
+                     ? number_text(core.speed)
+                     : Entries().number("speed", core.speed).number("node", core.node).flow());
   }
   return entries.flow();
 }
@@ -100,7 +103,8 @@ void write_plane(Entries& entries, const PollingSwitch& plane) {
   entries.service("service", plane.service);
   entries.nonzero("batch_time", plane.batch_time).nonzero("poll_time", plane.poll_time);
   if (plane.burst != 1) entries.number("burst", plane.burst);
-  if (plane.assignment != Assignment::cycles) entries.text("assignment", assignment_names().at(static_cast<std::size_t>(plane.assignment)));
+  if (plane.assignment != Assignment::cycles)
+    entries.text("assignment", assignment_names().at(static_cast<std::size_t>(plane.assignment)));
   if (!plane.isolate) entries.text("isolate", "false");
   if (plane.upcall != Upcall{}) {
     Entries upcall;

@@ -1,6 +1,7 @@
 #include "sim/buffered_plane.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "sim/loads.hpp"
@@ -106,7 +107,7 @@ void BufferedPlane::processor_done(double now) {
   std::deque<Packet>& buffer = control_.empty() ? data_ : control_;
   const Packet packet = buffer.front();
   buffer.pop_front();
-  done_at_ = kInfinity;
+  done_at_ = HUGE_VAL;
   if (!data_.empty() || !control_.empty()) start_processor(now);
 
   counts().busy += packet.service;
@@ -138,12 +139,12 @@ void BufferedPlane::send_to_controller(const Packet& packet, double now) {
 
 void BufferedPlane::deliver(double born, double now) {
   ++stream().delivered;
-  if (born > -kInfinity) stream().latency.add(now - born);
+  if (born > -HUGE_VAL) stream().latency.add(now - born);
 }
 
 void BufferedPlane::lose(double born, double now) {
   ++stream().lost;
-  if (device_->counts_lost_time && born > -kInfinity) stream().latency.charge(now - born);
+  if (device_->counts_lost_time && born > -HUGE_VAL) stream().latency.charge(now - born);
 }
 
 }  // namespace sojourn::sim

@@ -3,6 +3,7 @@
 // A switch with finite buffers, in any of Singh's five forms. Packets back from the controller
 // preempt data; a packet keeps its held slot from its miss until it leaves or is lost.
 
+#include <cmath>
 #include <cstddef>
 #include <deque>
 
@@ -61,7 +62,7 @@ class BufferedPlane {
   std::deque<Packet> control_;
   int held_ = 0;
   /// When the packet in service is done. Events of preempted packets no longer match it.
-  double done_at_ = kInfinity;
+  double done_at_ = HUGE_VAL;
   double integrated_to_ = 0;
 };
 

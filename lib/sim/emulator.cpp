@@ -15,7 +15,7 @@ namespace sojourn {
 namespace {
 
 /// The most work that a packet of the budget may cause, in packets on a polling core.
-constexpr double kEffortPerPacket = 32;
+constexpr double effort_per_packet = 32;
 
 /// One domain while it runs.
 class Part {
@@ -32,7 +32,7 @@ class Part {
   const sim::Layout& layout() const { return layout_; }
 
   void advance(double seconds, double budget, Counters& totals) {
-    const double pace = std::max(scales_.packets, scales_.effort / kEffortPerPacket);
+    const double pace = std::max(scales_.packets, scales_.effort / effort_per_packet);
     const double span = std::min({seconds, budget / pace, scales_.clock_limit});
     if (!engine_ || engine_->now() > scales_.clock_limit) restart(span);
     engine_->clear_tally();

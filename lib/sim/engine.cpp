@@ -9,8 +9,8 @@ namespace {
 
 /// The most packets that wait at a station. One that is offered more than it can serve sends on
 /// the same traffic however long its queue is; the others should never get this far.
-constexpr std::size_t kOverloadedQueue = std::size_t{1} << 12;
-constexpr std::size_t kStableQueue = std::size_t{1} << 18;
+constexpr std::size_t overloaded_queue = std::size_t{1} << 12;
+constexpr std::size_t stable_queue = std::size_t{1} << 18;
 
 }  // namespace
 
@@ -20,7 +20,7 @@ Engine::Engine(const Layout& layout, const Loads& loads, const EngineOptions& op
   clear_tally();
   for (std::size_t i = 0; i < layout.stations.size(); ++i) {
     const auto workers = static_cast<std::size_t>(layout.stations[i].workers);
-    const std::size_t waiting = loads.stations[i] < kFullLoad ? kStableQueue : kOverloadedQueue;
+    const std::size_t waiting = loads.stations[i] < full_load ? stable_queue : overloaded_queue;
     queues_.push_back({.workers = workers, .limit = workers + waiting});
   }
   for (const ControllerLayout& controller : layout.controllers) {
@@ -102,7 +102,7 @@ bool Engine::take_step(Event& event) {
     }
     case Action::enter_controller:
       schedule_entry(event.step, layout_.controllers[step.place].arrivals, event.time);
-      event.stream = kNoStream;
+      event.stream = no_stream;
       break;
     case Action::join:
       join(event);
@@ -164,13 +164,13 @@ std::optional<double> Engine::join(Event& event) {
   event.service = step.service.draw(random_);
   ++counts.offered;
   if (!step.held) counts.open_work += event.service;
-  if (queue.saturated && event.stream != kNoStream && event.born > -kInfinity) {
+  if (queue.saturated && event.stream != no_stream && event.born > -HUGE_VAL) {
     tally_.streams[event.stream].latency.add_unbounded();
-    event.born = -kInfinity;
+    event.born = -HUGE_VAL;
   }
   if (queue.present >= queue.limit && !step.held) {
     ++counts.shed;
-    if (event.stream != kNoStream) ++tally_.streams[event.stream].shed;
+    if (event.stream != no_stream) ++tally_.streams[event.stream].shed;
     return std::nullopt;
   }
   ++queue.present;
@@ -199,7 +199,7 @@ void Engine::finish(const Event& event, const Step& step) {
 void Engine::leave(const Event& event) {
   StreamTally& stream = tally_.streams[event.stream];
   ++stream.delivered;
-  if (event.born > -kInfinity) stream.latency.add(event.time - event.born);
+  if (event.born > -HUGE_VAL) stream.latency.add(event.time - event.born);
 }
 
 void Engine::run_core(std::size_t index) {

@@ -3,6 +3,7 @@
 // One replication of one domain. A station serves in order of arrival, so a packet's departure is
 // known as it joins, and the calendar holds one event for each packet under way.
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -20,7 +21,7 @@ namespace sojourn::sim {
 
 struct EngineOptions {
   std::uint64_t seed = 1;
-  double deadline = kInfinity;
+  double deadline = HUGE_VAL;
   bool count_rounds = false;
 };
 
@@ -57,7 +58,7 @@ class Engine {
   };
 
   /// The stream of requests that come from outside the network.
-  static constexpr std::uint32_t kNoStream = UINT32_MAX;
+  static constexpr std::uint32_t no_stream = UINT32_MAX;
 
   void schedule_entry(std::uint32_t step, double rate, double now);
   /// Takes the step that `event` points to. False once it must wait or has ended.

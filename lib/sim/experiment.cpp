@@ -15,24 +15,24 @@ namespace {
 
 // Effort is in packets on a polling core. The first three are for a precision of 1% and scale with
 // its inverse square.
-constexpr double kLeastEffort = 2e6;
-constexpr double kMostEffort = 6e7;
-constexpr double kWantedRareEvents = 2000;
+constexpr double least_effort = 2e6;
+constexpr double most_effort = 6e7;
+constexpr double wanted_rare_events = 2000;
 /// Limits on the scaled cap: a loose precision still needs its warm-up, and any run must end.
-constexpr double kLowestCap = 1e7;
-constexpr double kHighestCap = 1e10;
+constexpr double lowest_cap = 1e7;
+constexpr double highest_cap = 1e10;
 /// Between two calls of `progress`.
-constexpr double kSliceEffort = 8e6;
+constexpr double slice_effort = 8e6;
 
-constexpr double kMostReplications = 32;
-constexpr double kFewestReplications = 8;
-constexpr double kMostBytes = 256e6;
+constexpr double most_replications = 32;
+constexpr double fewest_replications = 8;
+constexpr double most_bytes = 256e6;
 
 /// Relaxation times in a warm-up.
-constexpr double kWarmUp = 4;
+constexpr double warm_up_factor = 4;
 
 /// Fewer rare events than this make an interval doubtful.
-constexpr double kFewRareEvents = 100;
+constexpr double few_rare_events = 100;
 
 /// By mean latency, then by replication.
 using Means = std::vector<std::vector<Fraction>>;
@@ -81,30 +81,30 @@ class Experiment {
   void start(std::size_t replications) {
     for (std::size_t i = 0; i < replications; ++i) {
       const EngineOptions options{derive_seed(options_.seed, i),
-                                  options_.questions.deadline.value_or(kInfinity)};
+                                  options_.questions.deadline.value_or(HUGE_VAL)};
       engines_.push_back(std::make_unique<Engine>(layout_, loads_, options));
     }
   }
 
   void plan() {
     const double scale = std::pow(0.01 / options_.precision, 2);
-    double cap = std::clamp(kMostEffort * scale, kLowestCap, kHighestCap) / scales_.effort;
-    double length = std::max(kLeastEffort * scale, 1e4) / scales_.effort;
-    length = std::min(std::max(length, kWantedRareEvents * scale / scales_.rare_events), cap / 2);
+    double cap = std::clamp(most_effort * scale, lowest_cap, highest_cap) / scales_.effort;
+    double length = std::max(least_effort * scale, 1e4) / scales_.effort;
+    length = std::min(std::max(length, wanted_rare_events * scale / scales_.rare_events), cap / 2);
     if (options_.packets) {
       // Stalls or a forwarding loop can make one packet cost any amount of work.
       const auto packets = static_cast<double>(*options_.packets);
-      const double most = std::max(kMostEffort, 1000 * packets) / scales_.effort;
+      const double most = std::max(most_effort, 1000 * packets) / scales_.effort;
       length = std::min(packets / scales_.packets, most);
       cut_short_ = length == most;
-      cap = std::max(length, kLowestCap / scales_.effort);
+      cap = std::max(length, lowest_cap / scales_.effort);
     }
     // Each replication pays for a warm-up, so slow networks and short runs get fewer.
-    const double needed = kWarmUp * scales_.relaxation;
+    const double needed = warm_up_factor * scales_.relaxation;
     double count =
         std::min((options_.packets ? length : cap) / (10 * needed), length * scales_.effort / 2e4);
-    count = std::clamp(count, kFewestReplications, kMostReplications);
-    count = std::floor(std::clamp(kMostBytes / scales_.bytes, 4.0, count));
+    count = std::clamp(count, fewest_replications, most_replications);
+    count = std::floor(std::clamp(most_bytes / scales_.bytes, 4.0, count));
     start(static_cast<std::size_t>(count));
 
     cut_short_ |= options_.packets && length / count > scales_.clock_limit;
@@ -117,7 +117,7 @@ class Experiment {
 
   void advance(double seconds) {
     const double effort = seconds * scales_.effort * static_cast<double>(engines_.size());
-    const auto slices = static_cast<std::int64_t>(effort / kSliceEffort) + 1;
+    const auto slices = static_cast<std::int64_t>(effort / slice_effort) + 1;
     const double slice = seconds / static_cast<double>(slices);
     const auto task = [&](std::size_t index) { engines_[index]->advance(slice); };
     for (std::int64_t i = 0; i < slices; ++i) {
@@ -141,7 +141,7 @@ class Experiment {
   void warm_up() {
     advance(warm_up_);
     clear();
-    if (std::ranges::all_of(loads_.stations, [](double load) { return load < kFullLoad; })) return;
+    if (std::ranges::all_of(loads_.stations, [](double load) { return load < full_load; })) return;
     expected_ += length_ / 2 + warm_up_;
     advance(length_ / 2);
     for (std::size_t station = 0; station < layout_.stations.size(); ++station) {
@@ -156,8 +156,8 @@ class Experiment {
   /// A station that is offered too much on paper may be spared by losses or a bottleneck ahead of
   /// it. It counts as spared only if the run shows that beyond doubt.
   bool saturates(std::size_t station) const {
-    if (loads_.stations[station] < kFullLoad) return false;
-    if (loads_.stations[station] == kInfinity) return true;
+    if (loads_.stations[station] < full_load) return false;
+    if (loads_.stations[station] == HUGE_VAL) return true;
     std::vector<Fraction> work;
     for (const auto& engine : engines_) {
       const Tally& tally = engine->tally();
@@ -232,7 +232,7 @@ class Experiment {
           "The queues settle too slowly for a run of this length, so the figures may lie outside "
           "their intervals. Simulate more packets.");
     }
-    if (total * scales_.rare_events < kFewRareEvents) {
+    if (total * scales_.rare_events < few_rare_events) {
       outcome_.notes.push_back(fmt::format(
           "The run covers about {:.2g} of the rarest stalls, upcalls, misses or slow services, "
           "too few for the intervals to allow for them. Simulate more packets.",

@@ -2,23 +2,24 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 
 namespace sojourn::sim {
 namespace {
 
 // A double's exponent and first seven bits of mantissa are its bin.
-constexpr int kShift = 52 - 7;
-constexpr std::int64_t kOctave = 128;
+constexpr int shift = 52 - 7;
+constexpr std::int64_t octave = 128;
 
 /// Rounding can make a latency 0, which lies a thousand octaves below the others.
-constexpr double kShortest = 1e-15;
+constexpr double shortest = 1e-15;
 
 std::int64_t bin_of(double latency) {
-  return std::bit_cast<std::int64_t>(std::max(latency, kShortest)) >> kShift;
+  return std::bit_cast<std::int64_t>(std::max(latency, shortest)) >> shift;
 }
 
 double edge_of(std::int64_t bin) {
-  return std::bit_cast<double>(bin << kShift);
+  return std::bit_cast<double>(bin << shift);
 }
 
 }  // namespace
@@ -26,10 +27,10 @@ double edge_of(std::int64_t bin) {
 void Histogram::cover(std::int64_t bin) {
   if (bins_.empty()) first_bin_ = bin;
   if (bin < first_bin_) {
-    bins_.insert(bins_.begin(), first_bin_ - bin + kOctave, 0);
-    first_bin_ = bin - kOctave;
+    bins_.insert(bins_.begin(), first_bin_ - bin + octave, 0);
+    first_bin_ = bin - octave;
   } else if (bin - first_bin_ >= std::ssize(bins_)) {
-    bins_.resize(bin - first_bin_ + kOctave);
+    bins_.resize(bin - first_bin_ + octave);
   }
 }
 
@@ -73,7 +74,7 @@ void Histogram::merge(const Histogram& other) {
 
 double Histogram::quantile(double share) const {
   double left = share * total();
-  if (left > count_ || count_ == 0) return kInfinity;
+  if (left > count_ || count_ == 0) return HUGE_VAL;
   std::int64_t bin = first_bin_;
   for (const std::uint64_t filled : bins_) {
     const auto here = static_cast<double>(filled);

@@ -1,13 +1,12 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <limits>
 #include <span>
 #include <vector>
 
 namespace sojourn::sim {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 /// Latencies in bins no wider than 0.8% of their value. The sum, the extremes and the number
 /// past one deadline are exact.
@@ -43,12 +42,12 @@ class Histogram {
 
   std::vector<std::uint64_t> bins_;
   std::int64_t first_bin_ = 0;
-  double deadline_ = kInfinity;
+  double deadline_ = HUGE_VAL;
   double count_ = 0;
   double unbounded_ = 0;
   double late_ = 0;
   double sum_ = 0;
-  double least_ = kInfinity;
+  double least_ = HUGE_VAL;
   double most_ = 0;
 };
 

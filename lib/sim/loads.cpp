@@ -54,7 +54,7 @@ std::vector<double> forwarding_rates(const Layout& layout, std::vector<double> i
   std::vector<double> escapes(count);
   for (std::size_t node = 0; node < count; ++node) {
     escapes[node] = 1 - links.onward[node][node];
-    if (escapes[node] >= 1 - kFullLoad) links.bypass(node, escapes[node], inflow);
+    if (escapes[node] >= 1 - full_load) links.bypass(node, escapes[node], inflow);
   }
   std::vector<double>& rates = inflow;
   for (std::size_t node = count; node-- > 0;) {
@@ -62,7 +62,7 @@ std::vector<double> forwarding_rates(const Layout& layout, std::vector<double> i
       if (from > node) rates[node] += rates[from] * share;
     }
     if (rates[node] == 0) continue;
-    rates[node] = escapes[node] < 1 - kFullLoad ? kInfinity : rates[node] / escapes[node];
+    rates[node] = escapes[node] < 1 - full_load ? HUGE_VAL : rates[node] / escapes[node];
   }
   return rates;
 }
@@ -100,11 +100,11 @@ class FluidRound {
 CoreLoad core_load(const Layout& layout, const CoreLayout& core) {
   const FluidRound round(layout, core);
   CoreLoad result{.rings = std::vector<RingLoad>(core.rings.size())};
-  double fills = kInfinity;
+  double fills = HUGE_VAL;
   for (const Ring& ring : core.rings) {
     if (ring.arrivals > 0) fills = std::min(fills, round.limit(ring) / round.offered(ring));
   }
-  if (fills == kInfinity) return result;
+  if (fills == HUGE_VAL) return result;
   result.load = round.length(fills) / fills;
 
   // In overload the round grows until it serves its own arrivals.
@@ -140,7 +140,7 @@ BufferedLoad buffered_load(const Device& device) {
 }
 
 std::size_t likely_content(double load, int slots, double burst, Random& random) {
-  if (load < kNearlyFull) return 0;
+  if (load < nearly_full) return 0;
   const double slope = slots * (load - 1) / (load * burst);
   const double steep = std::max(std::abs(slope), 1e-6);
   const double depth = -std::log1p(random.uniform() * std::expm1(-steep)) / steep;

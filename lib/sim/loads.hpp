@@ -12,7 +12,7 @@
 namespace sojourn::sim {
 
 /// A load this close to 1 is 1: rates and times that were meant to cancel rarely do exactly.
-constexpr double kFullLoad = 1 - 1e-12;
+constexpr double full_load = 1 - 1e-12;
 
 struct RingLoad {
   /// The packets offered in a round of the core, over the most that a visit takes.
@@ -46,7 +46,7 @@ Loads offered_loads(const Layout& layout);
 BufferedLoad buffered_load(const Device& device);
 
 /// Below this load a finite queue starts empty.
-constexpr double kNearlyFull = 0.99;
+constexpr double nearly_full = 0.99;
 
 /// What a finite queue may hold at a random moment, drawn from its diffusion limit: an exponential
 /// cut off at both ends. Starting there spares a long queue the time that it would take to fill.

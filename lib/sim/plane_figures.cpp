@@ -1,6 +1,7 @@
 #include "sim/plane_figures.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 namespace sojourn::sim {
@@ -88,7 +89,7 @@ void fill_fifo(const Device& device, std::size_t index, double offered, const Ou
   report.requests = per_second(&StationTally::requests);
   if (outcome.obstacle(station) == Obstacle::none)
     traffic.backlog = per_second(&StationTally::stay);
-  if (outcome.saturated[station]) traffic.backlog = kInfinity;
+  if (outcome.saturated[station]) traffic.backlog = HUGE_VAL;
 
   // Rates are known exactly unless an overloaded station holds packets back.
   double forwarded = std::max(offered - *traffic.arrivals, 0.0);
@@ -101,7 +102,7 @@ void fill_fifo(const Device& device, std::size_t index, double offered, const Ou
     }
   }
   *traffic.arrivals += forwarded;
-  *traffic.throughput += offered == kInfinity ? 0 : forwarded * passed;
+  *traffic.throughput += offered == HUGE_VAL ? 0 : forwarded * passed;
 }
 
 }  // namespace

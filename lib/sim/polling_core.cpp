@@ -8,13 +8,13 @@
 namespace sojourn::sim {
 namespace {
 
-constexpr std::size_t kLatencyBlock = 128;
+constexpr std::size_t latency_block = 128;
 
 /// Keeps a count of skipped visits exact in a double.
-constexpr double kLongestSkip = 0x1p52;
+constexpr double longest_skip = 0x1p52;
 
 /// From this many stalls in one stretch on, they are taken in one draw.
-constexpr double kManyStalls = 1e4;
+constexpr double many_stalls = 1e4;
 
 }  // namespace
 
@@ -50,7 +50,7 @@ PollingCore::PollingCore(const Layout& layout, std::size_t index, const CoreLoad
     RingQueue queue(ring, plane.burst, random_);
     queue.fill(likely_content(offered.load, ring.slots, plane.burst, random_), 1 / offered.served);
     search_.set_ready(lanes_.size(), queue.ready());
-    const std::size_t room = kLatencyBlock + std::min(batch_, ring.slots) + RingQueue::kStride;
+    const std::size_t room = latency_block + std::min(batch_, ring.slots) + RingQueue::stride;
     lanes_.push_back({std::move(queue), Sampler({ring.service.time / speed, ring.service.scv}),
                       layout.devices[core.device].first_stream + ring.port,
                       std::vector<double>(room)});
@@ -115,7 +115,7 @@ void PollingCore::sprint(double limit) {
       now = past_stalls(end + poll_time_);
     }
     lane.deliver(taken, start, end);
-    if (lane.pending >= kLatencyBlock) flush(lane);
+    if (lane.pending >= latency_block) flush(lane);
     left -= taken;
     work += length;
     ++batches;
@@ -133,10 +133,10 @@ inline void PollingCore::Lane::deliver(int count, double start, double end) {
   double* latency = &latencies[pending];
   int i = 0;
   do {
-    const std::array<double, RingQueue::kStride> block{end - born[i], end - born[i + 1],
-                                                       end - born[i + 2], end - born[i + 3]};
+    const std::array<double, RingQueue::stride> block{end - born[i], end - born[i + 1],
+                                                      end - born[i + 2], end - born[i + 3]};
     std::ranges::copy(block, latency + i);
-    i += RingQueue::kStride;
+    i += RingQueue::stride;
   } while (i < count);
   queue.pop(count);
   pending += count;
@@ -156,9 +156,9 @@ void PollingCore::skip_idle(double until) {
     if (count_rounds_) close_round();
   } else {
     const double target = std::min(earliest, limit);
-    const double visits = std::min((target - now_) / poll_time_, kLongestSkip);
+    const double visits = std::min((target - now_) / poll_time_, longest_skip);
     poll(static_cast<std::int64_t>(visits) + 1);
-    if (visits < kLongestSkip) now_ = std::max(now_, target);
+    if (visits < longest_skip) now_ = std::max(now_, target);
   }
 }
 
@@ -195,7 +195,7 @@ void PollingCore::visit(Lane& lane) {
 
   StreamTally& stream = tally_->streams[lane.stream];
   for (const Return& packet : returns_) {
-    if (packet.born > -kInfinity) stream.latency.add(now_ - packet.born);
+    if (packet.born > -HUGE_VAL) stream.latency.add(now_ - packet.born);
     ring.waiting += start - packet.time;
   }
   const auto missed = static_cast<double>(misses_.size());
@@ -204,7 +204,7 @@ void PollingCore::visit(Lane& lane) {
   counts_->served += missed + returned;
   counts_->work += work;
   ++counts_->batches;
-  if (lane.pending >= kLatencyBlock) flush(lane);
+  if (lane.pending >= latency_block) flush(lane);
 }
 
 void PollingCore::spend(double seconds) {
@@ -215,11 +215,11 @@ double PollingCore::past_stalls(double time) {
   while (time >= next_stall_) {
     // The second test is for gaps so short that they no longer move the clock.
     const double many = (time - next_stall_) / stall_gap_;
-    if (many > kManyStalls || next_stall_ + stall_gap_ == next_stall_) {
+    if (many > many_stalls || next_stall_ + stall_gap_ == next_stall_) {
       const double count = std::round(many) + 1;
       const double total = Sampler({count * stall_.time, (1 + stall_.scv) / count}).draw(random_);
       time += total;
-      next_stall_ = std::nextafter(time + stall_gap_ * random_.exponential(), kInfinity);
+      next_stall_ = std::nextafter(time + stall_gap_ * random_.exponential(), HUGE_VAL);
       counts_->stalls += count;
       counts_->stalled += total;
       break;

@@ -3,6 +3,7 @@
 // One core that visits its rings in turn. It meets the rest of the network only through its misses,
 // so it runs on a clock of its own and stops only when it has one to hand over.
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -89,7 +90,7 @@ class PollingCore {
   Service stall_;
   Sampler stall_length_;
   double stall_gap_;
-  double next_stall_ = kInfinity;
+  double next_stall_ = HUGE_VAL;
 
   bool count_rounds_;
   bool round_busy_ = false;

@@ -6,16 +6,16 @@ namespace sojourn::sim {
 namespace {
 
 /// Where the base layer's tail starts, so that 256 layers end exactly at the peak.
-constexpr double kTailStart = 7.69711747013104972;
+constexpr double tail_start = 7.69711747013104972;
 
 const Ziggurat& ziggurat() {
   static const Ziggurat table = [] {
     Ziggurat layers{};
-    const double area = (kTailStart + 1) * std::exp(-kTailStart);
-    layers.width[0] = kTailStart + 1;
-    layers.width[1] = kTailStart;
-    layers.height[1] = std::exp(-kTailStart);
-    for (std::size_t i = 2; i < Ziggurat::kLayers; ++i) {
+    const double area = (tail_start + 1) * std::exp(-tail_start);
+    layers.width[0] = tail_start + 1;
+    layers.width[1] = tail_start;
+    layers.height[1] = std::exp(-tail_start);
+    for (std::size_t i = 2; i < Ziggurat::layer_count; ++i) {
       layers.height[i] = layers.height[i - 1] + area / layers.width[i - 1];
       layers.width[i] = -std::log(layers.height[i]);
     }
@@ -32,21 +32,21 @@ std::uint64_t scramble(std::uint64_t word) {
   return word ^ (word >> 31);
 }
 
-constexpr std::uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
+constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
 
 }  // namespace
 
 std::uint64_t derive_seed(std::uint64_t seed, std::uint64_t index) {
-  return scramble(scramble(seed) + (index + 1) * kGoldenRatio);
+  return scramble(scramble(seed) + (index + 1) * golden_ratio);
 }
 
 Random::Random(std::uint64_t seed) : ziggurat_(&ziggurat()) {
-  for (std::uint64_t& word : state_) word = scramble(seed += kGoldenRatio);
+  for (std::uint64_t& word : state_) word = scramble(seed += golden_ratio);
 }
 
 double Random::beyond_core(std::uint64_t seed, std::size_t layer, double x) {
   Random random(seed);
-  if (layer == 0) return kTailStart + random.exponential();
+  if (layer == 0) return tail_start + random.exponential();
   const auto& height = random.ziggurat_->height;
   const double y = height[layer] + random.uniform() * (height[layer + 1] - height[layer]);
   return y < std::exp(-x) ? x : random.exponential();
@@ -106,7 +106,7 @@ Geometric::Geometric(double success) : scale_(1 / std::abs(std::log1p(-success))
 
 std::int64_t Geometric::draw(Random& random) const {
   const double failures = random.exponential() * scale_;
-  return failures < static_cast<double>(kNever) ? static_cast<std::int64_t>(failures) : kNever;
+  return failures < static_cast<double>(never) ? static_cast<std::int64_t>(failures) : never;
 }
 
 }  // namespace sojourn::sim

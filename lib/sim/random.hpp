@@ -18,9 +18,9 @@ std::uint64_t derive_seed(std::uint64_t seed, std::uint64_t index);
 
 /// Layers of equal area that cover exp(-x), widest first.
 struct Ziggurat {
-  static constexpr std::size_t kLayers = 256;
-  std::array<double, kLayers + 1> width;
-  std::array<double, kLayers + 1> height;
+  static constexpr std::size_t layer_count = 256;
+  std::array<double, layer_count + 1> width;
+  std::array<double, layer_count + 1> height;
 };
 
 class Random {
@@ -45,7 +45,7 @@ class Random {
   /// Of mean 1.
   double exponential() {
     const std::uint64_t word = bits();
-    const std::size_t layer = word % Ziggurat::kLayers;
+    const std::size_t layer = word % Ziggurat::layer_count;
     const double x = to_unit(word) * ziggurat_->width[layer];
     if (x < ziggurat_->width[layer + 1]) [[likely]] {
       return x;
@@ -96,7 +96,7 @@ class Sampler {
 class Geometric {
  public:
   /// Stands for "never"; large enough not to be counted down to, small enough to add to.
-  static constexpr std::int64_t kNever = std::int64_t{1} << 61;
+  static constexpr std::int64_t never = std::int64_t{1} << 61;
 
   explicit Geometric(double success);
 

@@ -6,16 +6,16 @@
 namespace sojourn::sim {
 namespace {
 
-constexpr std::size_t kBlock = 128;
+constexpr std::size_t block_size = 128;
 
 /// From this many trains on, those that meet a full ring are counted in one draw.
-constexpr double kManyTrains = 32;
+constexpr double many_trains = 32;
 
 }  // namespace
 
 RingQueue::RingQueue(const Ring& ring, double burst, Random& random)
-    : times_(kStride),
-      next_train_(kInfinity),
+    : times_(stride),
+      next_train_(HUGE_VAL),
       train_gap_(burst / ring.arrivals),
       burst_(burst),
       followers_(1 / burst),
@@ -25,17 +25,17 @@ RingQueue::RingQueue(const Ring& ring, double burst, Random& random)
 }
 
 void RingQueue::fill(std::size_t count, double gap) {
-  times_.resize(count + kStride);
+  times_.resize(count + stride);
   for (end_ = 0; end_ < count; ++end_) times_[end_] = -gap * static_cast<double>(count - end_);
   seal();
 }
 
 void RingQueue::seal() {
-  std::fill_n(&times_[end_], kStride, next_train_);
+  std::fill_n(&times_[end_], stride, next_train_);
 }
 
 void RingQueue::note_first_return() {
-  first_return_ = expected_.empty() ? kInfinity : expected_.top().time;
+  first_return_ = expected_.empty() ? HUGE_VAL : expected_.top().time;
   if (!returned_.empty()) first_return_ = returned_.front().time;
 }
 
@@ -81,12 +81,12 @@ void RingQueue::admit(double now, Random& random) {
 void RingQueue::drop_until(double now, Random& random) {
   const double trains = (now - next_train_) / train_gap_;
   // The second test is for gaps so short that they no longer move the clock.
-  if (trains < kManyTrains && (next_train_ > now || now + train_gap_ > now)) return;
+  if (trains < many_trains && (next_train_ > now || now + train_gap_ > now)) return;
   // A gamma with the mean and variance of the number of packets in those trains.
   const double mean = (trains + 1) * burst_;
   const double scale = 2 * burst_ - 1;
   drops_ += std::round(Sampler({.time = mean, .scv = std::min(scale / mean, 1.0)}).draw(random));
-  next_train_ = std::nextafter(now + train_gap_ * random.exponential(), kInfinity);
+  next_train_ = std::nextafter(now + train_gap_ * random.exponential(), HUGE_VAL);
 }
 
 void RingQueue::draw_block(Random& random) {
@@ -96,15 +96,15 @@ void RingQueue::draw_block(Random& random) {
     head_ = 0;
     end_ = content;
   }
-  const std::size_t goal = end_ + kBlock;
-  if (times_.size() < goal + kStride) times_.resize(goal + kStride);
+  const std::size_t goal = end_ + block_size;
+  if (times_.size() < goal + stride) times_.resize(goal + stride);
 
   // Local copies stay in registers.
   Random local = random;
   double time = next_train_;
   const double gap = train_gap_;
   if (burst_ == 1) {
-    for (double& slot : std::span(&times_[end_], kBlock)) {
+    for (double& slot : std::span(&times_[end_], block_size)) {
       slot = time;
       time += gap * local.exponential();
     }
@@ -115,7 +115,7 @@ void RingQueue::draw_block(Random& random) {
     const auto length = static_cast<std::size_t>(1 + followers_.draw(random));
     const std::size_t kept = std::min(length, slots_ + 1);
     drops_ += static_cast<double>(length - kept);
-    if (times_.size() < end_ + kept + kStride) times_.resize(end_ + kept + kStride);
+    if (times_.size() < end_ + kept + stride) times_.resize(end_ + kept + stride);
     std::fill_n(&times_[end_], kept, time);
     end_ += kept;
     time += gap * random.exponential();

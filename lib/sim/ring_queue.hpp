@@ -5,6 +5,7 @@
 // the ring full is settled when the core next looks.
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <deque>
 #include <functional>
@@ -29,7 +30,7 @@ struct Return {
 class RingQueue {
  public:
   /// This many times past the last one counted may be read from `front()`.
-  static constexpr int kStride = 4;
+  static constexpr int stride = 4;
 
   RingQueue(const Ring& ring, double burst, Random& random);
 
@@ -81,12 +82,12 @@ class RingQueue {
   void seal();
   void note_first_return();
 
-  /// First arrivals from `head_` to `end_`, then `kStride` copies of `next_train_`.
+  /// First arrivals from `head_` to `end_`, then `stride` copies of `next_train_`.
   std::vector<double> times_;
   std::size_t head_ = 0;
   std::size_t end_ = 0;
-  double calm_until_ = -kInfinity;
-  double first_return_ = kInfinity;
+  double calm_until_ = -HUGE_VAL;
+  double first_return_ = HUGE_VAL;
   /// The first train not yet in `times_`.
   double next_train_;
   double train_gap_;

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -40,7 +41,7 @@ class RingSearch {
   void set_ready(std::size_t ring, double time) { pairs_[ring / 2].ready[ring % 2] = time; }
 
   double earliest() const {
-    Times time{kInfinity, kInfinity};
+    Times time{HUGE_VAL, HUGE_VAL};
     for (const Pair& pair : pairs_) time = least(time, pair.ready);
     return std::min(time[0], time[1]);
   }
@@ -51,7 +52,7 @@ class RingSearch {
   /// after it `now`. The time is infinite if it is too far off to count the rounds until then.
   NextVisit next(std::size_t last, double ready_again, double now) {
     if (poll_time_ == 0) return next_at_once(last, ready_again, now);
-    if (phases_.size() > kFewRings && ready(after(last)) <= now) {
+    if (phases_.size() > few_rings && ready(after(last)) <= now) {
       set_ready(last, ready_again);
       return {now, after(last)};
     }
@@ -59,18 +60,18 @@ class RingSearch {
     const double here = phases_[last];
     const double polled = now - poll_time_;
     const Times soonest = Times{} + poll_time_ / 2;
-    Times first{kFar, kFar};
+    Times first{far, far};
     for (Pair& pair : pairs_) {
       pair.ready = pair.phase == here ? Times{ready_again, ready_again} : pair.ready;
       const Times ahead = pair.phase - here;
       const Times gap = pair.ready - polled;
       const Times rounds = (gap > soonest ? gap : soonest) * per_round_ + (0.5 - ahead);
-      const Times wait = (rounds + kRounder) - kRounder + ahead;
+      const Times wait = (rounds + rounder) - rounder + ahead;
       const Bits marked = (std::bit_cast<Bits>(wait) & ~index_mask_) | pair.index;
       first = least(std::bit_cast<Times>(marked), first);
     }
     const double wait = std::min(first[0], first[1]);
-    if (wait == kFar) return {kInfinity, last};
+    if (wait == far) return {HUGE_VAL, last};
     return {polled + wait * round_time_, std::bit_cast<std::uint64_t>(wait) & index_mask_};
   }
 
@@ -79,17 +80,17 @@ class RingSearch {
   using Bits [[gnu::vector_size(16)]] = std::uint64_t;
 
   struct Pair {
-    Times ready{kInfinity, kInfinity};
+    Times ready{HUGE_VAL, HUGE_VAL};
     /// No ring has a negative one.
     Times phase{-1, -1};
     Bits index{};
   };
 
   /// With more, a look at the next ring alone is worth a branch.
-  static constexpr std::size_t kFewRings = 8;
-  static constexpr double kFar = 0x1p30;
+  static constexpr std::size_t few_rings = 8;
+  static constexpr double far = 0x1p30;
   /// Adding this leaves no bits for a fraction.
-  static constexpr double kRounder = 0x1.8p52;
+  static constexpr double rounder = 0x1.8p52;
 
   static Times least(Times a, Times b) { return a < b ? a : b; }
 

@@ -9,13 +9,13 @@ namespace sojourn::sim {
 namespace {
 
 /// A calendar event costs about this many packets on a polling core.
-constexpr double kEventEffort = 2.5;
+constexpr double event_effort = 2.5;
 
 /// The clock still resolves a thousandth of a service time after this many of them.
-constexpr double kClockRange = 4e12;
+constexpr double clock_range = 4e12;
 
-constexpr double kHistogramBytes = 16e3;
-constexpr double kRingBytes = 5e3;
+constexpr double histogram_bytes = 16e3;
+constexpr double ring_bytes = 5e3;
 
 /// The relaxation time of reflected Brownian motion, in services, in a queue of `slots`.
 double relaxation_services(double load, double variability, double slots) {
@@ -30,12 +30,12 @@ class Survey {
     for (const Stream& stream : layout_.streams) scales_.packets += stream.arrivals;
     for (const ControllerLayout& controller : layout_.controllers) {
       scales_.packets += controller.arrivals;
-      scales_.effort += kEventEffort * controller.arrivals;
+      scales_.effort += event_effort * controller.arrivals;
     }
     for (std::size_t i = 0; i < layout_.stations.size(); ++i) add_station(i);
     for (std::size_t i = 0; i < layout_.cores.size(); ++i) add_core(i);
     for (const Device& device : layout_.devices) add_device(device);
-    scales_.bytes += kHistogramBytes * static_cast<double>(layout_.streams.size());
+    scales_.bytes += histogram_bytes * static_cast<double>(layout_.streams.size());
     // A large domain no longer fits the processor's caches.
     scales_.effort *= std::clamp(scales_.bytes / 4e6, 1.0, 6.0);
     return scales_;
@@ -51,7 +51,7 @@ class Survey {
   void add_service(const Service& service, double rate) {
     if (rate == 0) return;
     if (service.time > 0) {
-      scales_.clock_limit = std::min(scales_.clock_limit, kClockRange * service.time);
+      scales_.clock_limit = std::min(scales_.clock_limit, clock_range * service.time);
     }
     if (service.scv > 1) add_rare(rate / (2 * service.scv));
   }
@@ -62,13 +62,13 @@ class Survey {
     const double spacing = station.service.time / station.workers;
     const double served = std::min(loads_.visits[index], 1 / spacing);
     // Of the calendar's size, which a long queue adds to.
-    const double depth = load < kFullLoad ? 1 : 3;
-    scales_.effort += kEventEffort * depth * served;
+    const double depth = load < full_load ? 1 : 3;
+    scales_.effort += event_effort * depth * served;
     add_service(station.service, served);
     if (served == 0) return;
     relax(station.service.time * std::max(station.service.scv, 1.0));
-    if (load < kFullLoad) {
-      relax(spacing * relaxation_services(load, 1 + station.service.scv, kInfinity));
+    if (load < full_load) {
+      relax(spacing * relaxation_services(load, 1 + station.service.scv, HUGE_VAL));
     } else {
       scales_.bytes += 4e5;
     }
@@ -86,7 +86,7 @@ class Survey {
     for (std::size_t i = 0; i < core.rings.size(); ++i) {
       const Ring& ring = core.rings[i];
       const auto [load, served] = loads_.cores[index].rings[i];
-      scales_.bytes += kRingBytes + (load >= kNearlyFull ? 24.0 * ring.slots : 0);
+      scales_.bytes += ring_bytes + (load >= nearly_full ? 24.0 * ring.slots : 0);
       if (served == 0) continue;
       // Drops are drawn one by one only up to a few blocks a visit.
       const double dropped = std::clamp(ring.arrivals - served, 0.0, 256 * served);
@@ -101,7 +101,7 @@ class Survey {
                                   plane.stalls.rate * plane.stalls.time * pause) /
                                      std::max(spacing, 1e-300);
       relax(spacing * relaxation_services(load, variability, ring.slots));
-      if (load >= kNearlyFull) relax(ring.slots / served / 2);
+      if (load >= nearly_full) relax(ring.slots / served / 2);
       relax(rings * plane.poll_time / core.core.speed);
       if (plane.stalls.rate > 0) relax(pause);
     }
@@ -116,11 +116,11 @@ class Survey {
       for (const auto& [name, port] : polling->ports) {
         if (port.service) add_service(*port.service, port.arrivals);
       }
-      scales_.effort += 2 * kEventEffort * entering * device.description.miss /
+      scales_.effort += 2 * event_effort * entering * device.description.miss /
                         std::max(loads_.cores[device.first_core].load, 1.0);
       return;
     }
-    scales_.effort += kEventEffort * entering;
+    scales_.effort += event_effort * entering;
     if (const auto* buffered = std::get_if<BufferedSwitch>(&device.description.plane)) {
       add_buffered(*buffered, buffered_load(device));
     }
@@ -129,10 +129,10 @@ class Survey {
   void add_buffered(const BufferedSwitch& plane, const BufferedLoad& load) {
     const auto add_server = [&](const Service& service, double offered, double slots) {
       const double served = std::min(offered, 1.0) / service.time;
-      scales_.effort += kEventEffort * served;
+      scales_.effort += event_effort * served;
       add_service(service, served);
       relax(service.time * relaxation_services(offered, 1 + service.scv, slots));
-      if (offered >= kNearlyFull) relax(service.time * slots / 2);
+      if (offered >= nearly_full) relax(service.time * slots / 2);
     };
     add_server(plane.service, load.processor,
                plane.buffers.shared.value_or(plane.buffers.data.value_or(0)));
@@ -141,7 +141,7 @@ class Survey {
 
   const Layout& layout_;
   const Loads& loads_;
-  Scales scales_{.rare_events = kInfinity, .clock_limit = kInfinity};
+  Scales scales_{.rare_events = HUGE_VAL, .clock_limit = HUGE_VAL};
 };
 
 }  // namespace

@@ -9,7 +9,7 @@ namespace {
 
 /// The 97.5% point of Student's t. From 4 degrees of freedom on, Fisher's series is within 0.3%.
 double student(std::size_t freedom) {
-  constexpr std::array<double, 4> few{kInfinity, 12.706, 4.303, 3.182};
+  constexpr std::array<double, 4> few{HUGE_VAL, 12.706, 4.303, 3.182};
   if (freedom < few.size()) return few.at(freedom);
   const double inverse = 1 / static_cast<double>(freedom);
   return 1.95996 + inverse * (2.37227 + inverse * (2.8225 + inverse * 2.5558));
@@ -31,7 +31,7 @@ std::optional<Estimate> ratio(const std::vector<Fraction>& parts) {
   }
   if (seen == 0) return std::nullopt;
   const double value = total.numerator / total.denominator;
-  if (seen == 1) return Estimate{value, kInfinity};
+  if (seen == 1) return Estimate{value, HUGE_VAL};
   double squares = 0;
   for (const Fraction& part : parts) {
     const double residual = (part.numerator - value * part.denominator) / total.denominator;
@@ -44,7 +44,7 @@ std::optional<Estimate> ratio(const std::vector<Fraction>& parts) {
 Interval quantile_interval(const Histogram& pooled, const std::vector<Histogram>& parts,
                            double share) {
   const double quantile = pooled.quantile(share);
-  if (quantile == kInfinity) return {kInfinity, kInfinity};
+  if (quantile == HUGE_VAL) return {HUGE_VAL, HUGE_VAL};
   std::vector<Fraction> below;
   below.reserve(parts.size());
   for (const Histogram& part : parts) below.push_back({part.rank(quantile), part.total()});
@@ -52,7 +52,7 @@ Interval quantile_interval(const Histogram& pooled, const std::vector<Histogram>
   const double margin =
       std::max(ratio(below)->half_width, 2 * std::sqrt(share * (1 - share) / pooled.total()));
   return {share > margin ? pooled.quantile(share - margin) : 0,
-          share + margin < 1 ? pooled.quantile(share + margin) : kInfinity};
+          share + margin < 1 ? pooled.quantile(share + margin) : HUGE_VAL};
 }
 
 }  // namespace sojourn::sim

@@ -12,7 +12,7 @@
 namespace sojourn::sim {
 namespace {
 
-constexpr double kFewestDisturbances = 5;
+constexpr double fewest_disturbances = 5;
 
 void fill_latency(Traffic& traffic, const std::vector<Histogram>& parts, Obstacle obstacle,
                   const Questions& questions) {
@@ -25,11 +25,11 @@ void fill_latency(Traffic& traffic, const std::vector<Histogram>& parts, Obstacl
     means.push_back({part.sum(), part.count()});
   }
   if (obstacle == Obstacle::unbounded) {
-    traffic.latency = kInfinity;
+    traffic.latency = HUGE_VAL;
     if (pooled.total() == 0) pooled.add_unbounded();
   } else if (const auto mean = ratio(means)) {
     traffic.latency = mean->value;
-    traffic.confidence.latency = mean->within(0, kInfinity);
+    traffic.confidence.latency = mean->within(0, HUGE_VAL);
   } else {
     return;
   }
@@ -212,8 +212,8 @@ class Summary {
       consider(loads_.stations[*busiest_[i]], layout_.stations[*busiest_[i]].path);
     }
     report.load = load;
-    report.stable = load < kFullLoad;
-    if (load == kInfinity) {
+    report.stable = load < full_load;
+    if (load == HUGE_VAL) {
       report.capacity = 0;
     } else if (load > 0 && loads_.arrivals[index] > 0) {
       report.capacity = loads_.arrivals[index] / load;
@@ -225,7 +225,7 @@ class Summary {
     const auto station = blocker(device.first_stream, device.streams);
     report.stable = !station || !outcome_.saturated[*station];
     if (report.capacity > 0.0) report.load = *report.traffic.arrivals / *report.capacity;
-    if (*report.stable && *report.load >= kFullLoad) {
+    if (*report.stable && *report.load >= full_load) {
       report.notes.push_back(
           fmt::format("{} keeps up only because packets are lost or held back ahead of it.",
                       report.bottleneck));
@@ -279,8 +279,8 @@ class Summary {
     const double seconds =
         outcome_.tallies[0].seconds * static_cast<double>(outcome_.tallies.size());
     for (const Disturbance& each : disturbances(layout_, device)) {
-      if (each.rate * seconds >= kFewestDisturbances ||
-          each.delay <= report.traffic.latency.value_or(kInfinity) / 4)
+      if (each.rate * seconds >= fewest_disturbances ||
+          each.delay <= report.traffic.latency.value_or(HUGE_VAL) / 4)
         continue;
       forget_latency(report.traffic);
       for (auto* group : {&report.ports, &report.functions}) {

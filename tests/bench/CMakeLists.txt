@@ -1,6 +1,7 @@
 # Every *_bench.cpp here registers itself; see bench.hpp.
 file(GLOB sources CONFIGURE_DEPENDS *_bench.cpp)
 add_executable(benchmarks EXCLUDE_FROM_ALL main.cpp ${sources})
+set_target_properties(benchmarks PROPERTIES UNITY_BUILD OFF)
 find_package(Eigen3 3.4 CONFIG REQUIRED)
 target_include_directories(benchmarks PRIVATE .. ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(benchmarks PRIVATE SOJOURN_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

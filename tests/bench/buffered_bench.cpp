@@ -97,13 +97,13 @@ std::vector<Result> against_sparse_lu() {
 
 /// Every model with every buffer at 4,096, from half load to overload at switch and controller.
 std::vector<Result> huge_buffers() {
-  constexpr int kSlots = 4096;
-  const Buffers split{.data = kSlots, .control = kSlots};
-  const Buffers held{.data = kSlots, .control = kSlots, .held = kSlots};
-  const Asic asic{{1e-3}, kSlots};
+  constexpr int slots = 4096;
+  const Buffers split{.data = slots, .control = slots};
+  const Buffers held{.data = slots, .control = slots, .held = slots};
+  const Asic asic{{1e-3}, slots};
   std::vector<double> seconds;
   for (BufferedSwitch plane :
-       {BufferedSwitch{.buffers = {.shared = kSlots}}, BufferedSwitch{.buffers = split},
+       {BufferedSwitch{.buffers = {.shared = slots}}, BufferedSwitch{.buffers = split},
         BufferedSwitch{.buffers = held}, BufferedSwitch{.buffers = split, .asic = asic},
         BufferedSwitch{.buffers = held, .asic = asic}}) {
     for (const double load : {0.5, 1.0, 2.0}) {

@@ -8,7 +8,7 @@
 namespace sojourn::bench {
 namespace {
 
-constexpr int kPackets = 2'000'000;
+constexpr int packets_per_run = 2'000'000;
 
 /// One core with the costs of a DPDK forwarder, at a share of its capacity.
 Network four_rings(double load) {
@@ -24,10 +24,10 @@ double draw_seconds() {
   std::exponential_distribution<double> exponential(1);
   return cpu_seconds([&] {
            double sum = 0;
-           for (int i = 0; i < kPackets; ++i) sum += exponential(generator);
+           for (int i = 0; i < packets_per_run; ++i) sum += exponential(generator);
            [[maybe_unused]] const volatile double kept = sum;
          }) /
-         kPackets;
+         packets_per_run;
 }
 
 std::vector<Result> run() {
@@ -35,7 +35,8 @@ std::vector<Result> run() {
   double draw = 0;
   for (const double load : {0.1, 0.3, 0.5, 0.7, 0.9}) {
     const Network network = four_rings(load);
-    const double packet = cpu_seconds([&] { simulate(network, {.packets = kPackets}); }) / kPackets;
+    const double packet =
+        cpu_seconds([&] { simulate(network, {.packets = packets_per_run}); }) / packets_per_run;
     draw = draw_seconds();
     results.push_back({.what = fmt::format("simulated packet / exponential draw, load {}", load),
                        .value = packet / draw,

@@ -7,14 +7,14 @@
 namespace sojourn::bench {
 namespace {
 
-constexpr double kPackets = 150'000;
+constexpr double packets_per_run = 150'000;
 
 /// One bare run, without the warm-up, replications and report of `simulate`, which would flatter
 /// the solver.
 double simulation_seconds(const Network& network) {
   const sim::Layout layout = sim::lay_out(network);
   const sim::Loads loads = sim::offered_loads(layout);
-  const double span = kPackets / entering_rate(network.switches.begin()->second);
+  const double span = packets_per_run / entering_rate(network.switches.begin()->second);
   return cpu_seconds([&] { sim::Engine(layout, loads, {}).advance(span); });
 }
 

@@ -16,8 +16,8 @@ COMMANDS = ("serve", "demo", "predict", "advise", "simulate", "replay", "check")
 
 def examples(text):
     """The command lines in a text that read a file of configs/ and end by themselves."""
-    lines = re.findall(r"(?m)^[#$ ]*(?:build/)?sojourn ((?:predict|advise|simulate|check) configs.*)",
-                       text.replace("\\\n", " "))
+    pattern = r"(?m)^[#$ ]*(?:build/)?sojourn ((?:predict|advise|simulate|check) configs.*)"
+    lines = re.findall(pattern, re.sub(r"\\\n#?", " ", text))
     return [shlex.split(re.sub(r" {2,}[a-z].*", "", line), comments=True) for line in lines]
 
 
@@ -44,7 +44,8 @@ def test_every_example_in_the_help_and_the_manual_runs(sojourn, tmp_path):
 def test_an_overloaded_network_is_an_answer(sojourn):
     report = sojourn("predict", "-", "--set", "switches.s.arrivals=2kpps", "--json", stdin=MM1)
     figures = report["switches"]["s"]
-    assert (figures["stable"], figures["latency_seconds"], figures["load_ratio"]) == (False, None, 2)
+    assert (figures["stable"], figures["latency_seconds"]) == (False, None)
+    assert figures["load_ratio"] == pytest.approx(2)
     assert "unbounded" in sojourn("predict", "-", "--set", "switches.s.arrivals=2kpps", stdin=MM1)
 
 
@@ -93,7 +94,8 @@ def test_a_sweep_follows_the_mm1_formula_in_every_format(sojourn, tmp_path):
 def test_two_sweeps_give_every_combination(sojourn):
     points = sojourn("advise", HOST, "--sweep", "switches.vs.arrivals=2Mpps,12Mpps",
                      "--sweep", "switches.vs.ring=256:1024:3:log", "--json")["points"]
-    assert [point["values"]["switches.vs.ring"] for point in points] == [256] * 2 + [512] * 2 + [1024] * 2
+    rings = [point["values"]["switches.vs.ring"] for point in points]
+    assert rings == [256, 256, 512, 512, 1024, 1024]
     low, high = (point["report"]["switches"]["vs"]["advice"]["cores"] for point in points[-2:])
     assert low < high
 

@@ -125,7 +125,8 @@ def test_odd_names_stay_text(start, sojourn, promtool):
     assert list(daemon.report()["switches"]) == [name]
     assert "<script>" not in daemon.get("/")
     promtool(daemon.get("/metrics"))
-    assert name in sojourn("predict", "-", "--json", stdin=daemon.get("/api/v1/network"))["switches"]
+    fitted = daemon.get("/api/v1/network")
+    assert name in sojourn("predict", "-", "--json", stdin=fitted)["switches"]
 
 
 def test_routes(start):

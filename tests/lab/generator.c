@@ -121,7 +121,8 @@ static void run_step(double rate, double seconds) {
   while (step.received < step.sent && (double)(rte_rdtsc() - end) < 0.2 * hertz) {
     receive_packets(&step);
   }
-  printf("{\"offered\": %" PRIu64 ", \"received\": %" PRIu64 ", \"lat_mean_us\": %.2f}\n", step.offered, step.received,
+  printf("{\"offered\": %" PRIu64 ", \"received\": %" PRIu64 ", \"lat_mean_us\": %.2f}\n",
+         step.offered, step.received,
          step.timed > 0 ? 1e6 * (double)step.latency_cycles / (double)step.timed / hertz : 0);
 }
 
@@ -130,7 +131,8 @@ int main(int argc, char** argv) {
   if (consumed < 0 || argc != consumed + 3) rte_exit(2, "usage: generator EAL -- QUEUES RING\n");
   queues = strtoul(argv[consumed + 1], NULL, 10);
   if (queues == 0 || queues > kMostQueues) rte_exit(2, "from 1 to %d queues\n", kMostQueues);
-  pool = rte_pktmbuf_pool_create("packets", 40000, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+  pool =
+      rte_pktmbuf_pool_create("packets", 40000, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
   if (pool == NULL) rte_exit(1, "no memory for packets\n");
   rte_srand(1);
   describe_packet();

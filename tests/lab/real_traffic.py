@@ -47,14 +47,15 @@ def measure(program: Path, folder: Path, generator: Generator, load: float, seco
 
     offered = step["offered"] / seconds
     rate_error = metrics['sojourn_switch_arrival_packets_per_second{switch="ovs"}'] / offered - 1
-    estimate, lower, upper = (
-        metrics[f'sojourn_switch_capacity_packets_per_second{{switch="ovs",bound="{bound}"}}'] / truth
-        for bound in ("estimate", "lower", "upper"))
+    capacity = 'sojourn_switch_capacity_packets_per_second{switch="ovs",bound="%s"}'
+    estimate, lower, upper = (metrics[capacity % bound] / truth
+                              for bound in ("estimate", "lower", "upper"))
     latency = metrics['sojourn_switch_predicted_latency_seconds{switch="ovs"}']
     busy = metrics['sojourn_switch_utilization_ratio{switch="ovs"}']
     met = abs(rate_error) <= RATE_TARGET and abs(estimate - 1) <= CAPACITY_TARGET
     print(f"load {offered / truth:.0%} of {truth / 1e6:.2f} Mpps, {busy:.0%} busy:",
-          f"rate {rate_error:+.1%}, capacity {estimate - 1:+.1%} (bounds {lower:.2f} to {upper:.2f}),",
+          f"rate {rate_error:+.1%}, capacity {estimate - 1:+.1%}",
+          f"(bounds {lower:.2f} to {upper:.2f}),",
           f"latency {1e6 * latency:.1f} us against {step['lat_mean_us']:.1f}",
           "" if met else "MISSED", flush=True)
     return met
@@ -64,7 +65,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path)
     parser.add_argument("--loads", type=float, nargs="+", default=[0.3, 0.7])
-    parser.add_argument("--stages", type=int, nargs="+", default=[4], help="conntrack zones, up to 6")
+    parser.add_argument("--stages", type=int, nargs="+", default=[4],
+                        help="conntrack zones, 1 to 6")
     parser.add_argument("--queues", type=int, default=4)
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--no-perf-metrics", action="store_true", help="leave pmd-perf-metrics off")

@@ -33,9 +33,10 @@ def build_generator(folder: Path) -> Path:
 
 class Generator:
     def __init__(self, program: Path, ovs: OpenVSwitch, queues: int) -> None:
+        shapes = [("in0", queues, RING), ("out0", 1, 4096)]
         ports = [f"--vdev=net_virtio_user{i},path={ovs.folder}/{name},server=1,"
                  f"queues={count},queue_size={ring}"
-                 for i, (name, count, ring) in enumerate([("in0", queues, RING), ("out0", 1, 4096)])]
+                 for i, (name, count, ring) in enumerate(shapes)]
         with (ovs.folder / "generator.out").open("w") as log:
             self.child = subprocess.Popen(
                 [*ovs.prefix, str(program), "-l", "0", "--no-huge", "-m", "512", "--no-pci",
@@ -88,7 +89,7 @@ def rig(folder: Path, queues: int, perf_metrics: bool,
     namespace = f"sojourn-lab-{os.getpid()}"
     with contextlib.ExitStack() as undo:
         subprocess.run([tool("ip"), "netns", "add", namespace], check=True)
-        undo.callback(subprocess.run, [tool("ip"), "netns", "del", namespace])
+        undo.callback(lambda: subprocess.run([tool("ip"), "netns", "del", namespace]))
         ovs = OpenVSwitch(folder, [tool("ip"), "netns", "exec", namespace])
         undo.callback(ovs.stop)
         start_dpdk(ovs, perf_metrics)

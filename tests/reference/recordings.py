@@ -32,7 +32,8 @@ def phases(program: str, recording: Path) -> Iterator[Phase]:
         fit = json.loads(output.stdout)["switches"]["vs"]
         rates = [fit["capacity_pps"], fit["capacity_lower_pps"], fit["capacity_upper_pps"],
                  phase["pps"] / phase["busy"]]
-        estimate, lower, upper, naive = [(rate or math.inf) / truth["capacity_pps"] for rate in rates]
+        estimate, lower, upper, naive = [(rate or math.inf) / truth["capacity_pps"]
+                                         for rate in rates]
         micros = 1e6 * (fit["latency_seconds"] or math.inf)
         print(f"{recording.stem:24} up to {phase['ceiling']:.0%}: capacity {estimate:.2f}",
               f"({lower:.2f} to {upper:.2f}), rate over busy share {naive:.2f};",
@@ -55,7 +56,8 @@ def main() -> int:
         "median error on the real switch": (statistics.median(real), 0.10),
         "worst error on the real switch": (max(real), 0.25),
         "worst error on loaded simulations": (
-            max(abs(phase.estimate - 1) for phase in loaded if not phase.name.startswith("ovs")), 0.10),
+            max(abs(phase.estimate - 1) for phase in loaded if phase.name.startswith("sim")),
+            0.10),
         "widest bounds under load": (max(phase.upper / phase.lower for phase in loaded), 1.7),
         "share with the truth out of bounds": (
             sum(phase.lower > 1.01 or phase.upper < 0.99 for phase in every) / len(every), 0.10),

@@ -18,7 +18,8 @@ struct Range {
 Range busy_total(const ThreadStats& stats) {
   const double used = *stats.used_cycles;
   Range range{0, used};
-  if (stats.busy_share) range = {used * (*stats.busy_share - half_step), used * (*stats.busy_share + half_step)};
+  if (stats.busy_share)
+    range = {used * (*stats.busy_share - half_step), used * (*stats.busy_share + half_step)};
   if (stats.cycles_per_packet && stats.packets) {
     const Range finer{std::max(range.least, *stats.packets * (*stats.cycles_per_packet - 0.5)),
                       std::min(range.most, *stats.packets * (*stats.cycles_per_packet + 0.5))};
@@ -46,22 +47,26 @@ std::optional<Range> busy_usage(const PmdQueues& pmd) {
 }  // namespace
 
 std::optional<Frequency> tsc_frequency(const ThreadStats& stats) {
-  if (!(stats.used_cycles > 0.0) || !(stats.duration > 0.0) || !(stats.used_share > 0.0)) return std::nullopt;
+  if (!(stats.used_cycles > 0.0) || !(stats.duration > 0.0) || !(stats.used_share > 0.0))
+    return std::nullopt;
   const Frequency printed{*stats.used_cycles / *stats.duration / *stats.used_share,
                           half_step / *stats.used_share + 0.001 / *stats.duration};
   // Exact if the thread did nothing but poll and sleep, which the printed share can confirm.
   const double awake = *stats.duration - stats.sleep_seconds.value_or(0);
   const double polled = awake > 0 ? *stats.used_cycles / awake : 0;
-  return std::abs(polled / printed.hertz - 1) <= printed.error ? Frequency{polled, printed.error} : printed;
+  return std::abs(polled / printed.hertz - 1) <= printed.error ? Frequency{polled, printed.error}
+                                                               : printed;
 }
 
 bool BusyCycles::usage_is_current(const Interval& interval) {
-  const double rate = (interval.after.packets.value_or(0) - interval.before.packets.value_or(0)) / interval.seconds;
+  const double rate =
+      (interval.after.packets.value_or(0) - interval.before.packets.value_or(0)) / interval.seconds;
   const std::size_t queues = interval.queues == nullptr ? 0 : interval.queues->queues.size();
   if (steady_rate_ && queues != queue_count_ && idle_pass_cycles_ && queue_count_ > 0) {
     *idle_pass_cycles_ *= static_cast<double>(queues) / static_cast<double>(queue_count_);
   }
-  if (steady_rate_ && (std::abs(rate - *steady_rate_) > 0.05 * *steady_rate_ + 100 || queues != queue_count_)) {
+  if (steady_rate_ &&
+      (std::abs(rate - *steady_rate_) > 0.05 * *steady_rate_ + 100 || queues != queue_count_)) {
     steady_seconds_ = 0;
     steady_rate_.reset();
   }
@@ -75,7 +80,8 @@ bool BusyCycles::usage_is_current(const Interval& interval) {
 
 Count BusyCycles::derived(const Interval& interval, double used) {
   const auto& [before, after, seconds, hertz, queues, window] = interval;
-  if (!before.idle_iterations || !after.idle_iterations || !after.busy_iterations) return std::nullopt;
+  if (!before.idle_iterations || !after.idle_iterations || !after.busy_iterations)
+    return std::nullopt;
   const double idle_passes = *after.idle_iterations - *before.idle_iterations;
   const bool current = usage_is_current(interval);
   if (idle_passes <= 0) return used;
@@ -104,7 +110,8 @@ Count BusyCycles::next(const Interval& interval) {
   const ThreadStats& after = interval.after;
   const bool timed = before.used_cycles && after.used_cycles;
   const double used = timed ? *after.used_cycles - *before.used_cycles : 0;
-  if (!after.busy_cycles || !after.idle_cycles) return timed ? derived(interval, used) : std::nullopt;
+  if (!after.busy_cycles || !after.idle_cycles)
+    return timed ? derived(interval, used) : std::nullopt;
 
   // Both lines are left out while they are 0.
   const double busy = *after.busy_cycles - before.busy_cycles.value_or(0);

@@ -54,7 +54,8 @@ std::map<std::string, std::vector<Millisecond>> parse_history(std::string_view t
 Spells large_batches(const std::vector<Millisecond>& history, double since, double hertz) {
   std::vector<Millisecond> rows;
   for (const Millisecond& row : history) {
-    if (row.time > since && row.batch >= large_batch && row.packets >= enough_packets && row.cycles <= longest_millisecond * hertz) {
+    if (row.time > since && row.batch >= large_batch && row.packets >= enough_packets &&
+        row.cycles <= longest_millisecond * hertz) {
       rows.push_back(row);
     }
   }

@@ -1,12 +1,12 @@
 #include "sources/ovs/host.hpp"
 
-#include <fmt/core.h>
-#include <sys/stat.h>
-
 #include <algorithm>
 #include <charconv>
 #include <cstdlib>
 #include <fstream>
+
+#include <fmt/core.h>
+#include <sys/stat.h>
 
 namespace sojourn::daemon::ovs {
 namespace {
@@ -22,7 +22,8 @@ std::string first_word(const fs::path& file) {
 /// Entries may vanish while they are listed.
 std::vector<fs::path> list(const fs::path& folder, std::error_code& error) {
   std::vector<fs::path> paths;
-  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator(); entry.increment(error)) {
+  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+       entry.increment(error)) {
     paths.push_back(entry->path());
   }
   return paths;
@@ -58,8 +59,9 @@ std::vector<fs::path> control_sockets(const fs::path& run_dir) {
     }
   }
   if (found.empty()) {
-    throw std::runtime_error(fmt::format("no ovs-vswitchd in {} ({}); if it runs elsewhere, set OVS_RUNDIR",
-                                         run_dir.string(), error ? error.message() : "no control socket"));
+    throw std::runtime_error(
+        fmt::format("no ovs-vswitchd in {} ({}); if it runs elsewhere, set OVS_RUNDIR",
+                    run_dir.string(), error ? error.message() : "no control socket"));
   }
   std::ranges::sort(found, std::greater());
   std::vector<fs::path> sockets;
@@ -74,7 +76,9 @@ std::map<std::string, Scheduling> read_scheduling(int pid) {
   for (const fs::path& task : list(fmt::format("/proc/{}/task", pid), error)) {
     const std::string name = first_word(task / "comm");  // Such as pmd-c01/id:17.
     int core = 0;
-    if (!name.starts_with("pmd-c") || std::from_chars(name.data() + 5, name.data() + name.size(), core).ec != std::errc()) continue;
+    if (!name.starts_with("pmd-c") ||
+        std::from_chars(name.data() + 5, name.data() + name.size(), core).ec != std::errc())
+      continue;
     double running = 0;
     double waiting = 0;
     double slices = 0;

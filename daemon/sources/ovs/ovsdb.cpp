@@ -27,7 +27,8 @@ Column read_column(const Node* cell) {
 
 Count count(const Column& column, std::string_view key) {
   const auto found = column.find(key);
-  return found != column.end() && found->second->number >= 0.0 ? found->second->number : std::nullopt;
+  return found != column.end() && found->second->number >= 0.0 ? found->second->number
+                                                               : std::nullopt;
 }
 
 std::string text(const Column& column, std::string_view key) {
@@ -60,11 +61,14 @@ std::optional<int> queue_of(std::string_view key) {
   int id = 0;
   const auto [end, error] = std::from_chars(key.data() + 4, key.data() + key.size(), id);
   const std::string_view rest(end, key.data() + key.size());
-  return error == std::errc() && (rest == "_packets" || rest == "_good_packets") ? std::optional(id) : std::nullopt;
+  return error == std::errc() && (rest == "_packets" || rest == "_good_packets") ? std::optional(id)
+                                                                                 : std::nullopt;
 }
 
 void add_row(const Column& row, std::map<std::string, Interface>& interfaces) {
-  const auto cell = [&](std::string_view name) { return row.contains(name) ? row.at(name) : nullptr; };
+  const auto cell = [&](std::string_view name) {
+    return row.contains(name) ? row.at(name) : nullptr;
+  };
   if (cell("name") == nullptr) return;
   const std::string type = cell("type") == nullptr ? "" : cell("type")->text;
   const Column statistics = read_column(cell("statistics"));
@@ -87,7 +91,8 @@ void add_row(const Column& row, std::map<std::string, Interface>& interfaces) {
     port.ring = std::has_single_bit(static_cast<unsigned>(asked)) ? asked : default_ring;
   }
   for (const auto& [key, value] : statistics) {
-    if (const auto id = queue_of(key); id && value->number >= 0.0) port.queue_packets[*id] = *value->number;
+    if (const auto id = queue_of(key); id && value->number >= 0.0)
+      port.queue_packets[*id] = *value->number;
   }
 }
 
@@ -105,7 +110,8 @@ Settings parse_settings(const Node& reply) {
       const auto cell = row.find("other_config");
       const Column config = read_column(cell ? &cell->node() : nullptr);
       settings.perf_metrics = text(config, "pmd-perf-metrics") == "true";
-      if (text(config, "pmd-rxq-assign") == "roundrobin") settings.assignment = Assignment::roundrobin;
+      if (text(config, "pmd-rxq-assign") == "roundrobin")
+        settings.assignment = Assignment::roundrobin;
       if (text(config, "pmd-rxq-assign") != "group") continue;
       settings.assignment = Assignment::group;
       settings.isolate = text(config, "pmd-rxq-isolate") != "false";  // No other policy honours it.

@@ -1,17 +1,17 @@
 #include "sources/ovs/rpc.hpp"
 
-#include <fcntl.h>
-#include <fmt/core.h>
-#include <sys/socket.h>
-#include <sys/un.h>
-
 #include <array>
+#include <functional>
+#include <utility>
+
 #include <asio/io_context.hpp>
 #include <asio/local/stream_protocol.hpp>
 #include <asio/posix/stream_descriptor.hpp>
 #include <asio/write.hpp>
-#include <functional>
-#include <utility>
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include "util/clock.hpp"
 #include "util/files.hpp"
@@ -51,7 +51,8 @@ struct RpcClient::Connection {
 
   /// Starts one operation and waits for it. After a failure the connection must not be used.
   template <class Start>
-  std::size_t await(std::string_view what, std::chrono::steady_clock::time_point deadline, Start start) {
+  std::size_t await(std::string_view what, std::chrono::steady_clock::time_point deadline,
+                    Start start) {
     std::optional<asio::error_code> outcome;
     std::size_t bytes = 0;
     start([&](asio::error_code error, std::size_t size = 0) {
@@ -60,13 +61,17 @@ struct RpcClient::Connection {
     });
     io.restart();
     if (!stop.stop_requested()) io.run_until(deadline);
-    if (!outcome) throw std::runtime_error(fmt::format("{}: no answer within {:g} s", what, timeout));
-    if (*outcome == asio::error::eof) throw std::runtime_error(fmt::format("{}: the connection was closed", what));
+    if (!outcome)
+      throw std::runtime_error(fmt::format("{}: no answer within {:g} s", what, timeout));
+    if (*outcome == asio::error::eof)
+      throw std::runtime_error(fmt::format("{}: the connection was closed", what));
     if (*outcome) throw std::runtime_error(fmt::format("{}: {}", what, outcome->message()));
     return bytes;
   }
 
-  std::chrono::steady_clock::time_point deadline() const { return std::chrono::steady_clock::now() + duration(timeout); }
+  std::chrono::steady_clock::time_point deadline() const {
+    return std::chrono::steady_clock::now() + duration(timeout);
+  }
 
   double timeout;
   asio::io_context io;
@@ -77,7 +82,8 @@ struct RpcClient::Connection {
   int next_id = 0;
 };
 
-RpcClient::RpcClient(const std::filesystem::path& socket, double timeout, const std::stop_token& stop)
+RpcClient::RpcClient(const std::filesystem::path& socket, double timeout,
+                     const std::stop_token& stop)
     : connection_(std::make_unique<Connection>(timeout, stop)) {
   Connection& link = *connection_;
   std::string address = socket.string();
@@ -89,7 +95,8 @@ RpcClient::RpcClient(const std::filesystem::path& socket, double timeout, const 
     folder.assign(descriptor);
     address = fmt::format("/proc/self/fd/{}/{}", descriptor, socket.filename().string());
   }
-  link.await(socket.string(), link.deadline(), [&](auto done) { link.socket.async_connect(address, done); });
+  link.await(socket.string(), link.deadline(),
+             [&](auto done) { link.socket.async_connect(address, done); });
 }
 
 RpcClient::~RpcClient() = default;
@@ -98,14 +105,18 @@ document::Node RpcClient::call(std::string_view method, std::string_view params)
   Connection& link = *connection_;
   const auto deadline = link.deadline();
   const int id = link.next_id++;
-  const std::string request = fmt::format(R"({{"id":{},"method":"{}","params":{}}})", id, method, params);
-  link.await(method, deadline, [&](auto done) { asio::async_write(link.socket, asio::buffer(request), done); });
+  const std::string request =
+      fmt::format(R"({{"id":{},"method":"{}","params":{}}})", id, method, params);
+  link.await(method, deadline,
+             [&](auto done) { asio::async_write(link.socket, asio::buffer(request), done); });
 
   std::array<char, 16384> buffer{};
   while (link.framer.size() <= largest_reply) {
     const auto text = link.framer.next();
     if (!text) {
-      const std::size_t size = link.await(method, deadline, [&](auto done) { link.socket.async_read_some(asio::buffer(buffer), done); });
+      const std::size_t size = link.await(method, deadline, [&](auto done) {
+        link.socket.async_read_some(asio::buffer(buffer), done);
+      });
       link.framer.append({buffer.data(), size});
       continue;
     }
@@ -113,20 +124,24 @@ document::Node RpcClient::call(std::string_view method, std::string_view params)
     const document::Value reply(root);
     // The server's own requests, such as echo, need no answer on so short a connection.
     if (reply.find("method") || reply.at("id").node().number != id) continue;
-    if (const auto error = reply.find("error"); error && error->node().kind != document::Node::Kind::empty) {
+    if (const auto error = reply.find("error");
+        error && error->node().kind != document::Node::Kind::empty) {
       const bool detailed = error->node().kind == document::Node::Kind::map;
-      throw Refusal(fmt::format("{}: {}", method, trim((detailed ? error->at("error") : *error).node().text)));
+      throw Refusal(fmt::format("{}: {}", method,
+                                trim((detailed ? error->at("error") : *error).node().text)));
     }
     const auto result = &reply.at("result").node() - root.children.data();
     return std::move(root.children[result]);
   }
-  throw std::runtime_error(fmt::format("{}: the answer is larger than {} MB", method, largest_reply >> 20U));
+  throw std::runtime_error(
+      fmt::format("{}: the answer is larger than {} MB", method, largest_reply >> 20U));
 }
 
 int RpcClient::peer_pid() {
   ucred peer{};
   socklen_t size = sizeof peer;
-  const int failed = ::getsockopt(connection_->socket.native_handle(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
+  const int failed =
+      ::getsockopt(connection_->socket.native_handle(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
   return failed != 0 ? 0 : peer.pid;
 }
 

@@ -153,7 +153,9 @@ void Sampler::add_ports(const Snapshot& snapshot, SwitchCounters& counters) {
     if (!counters.cores->contains(id)) continue;
     counters.cores->at(id).node = std::min(pmd.numa, 1024);
     for (const RxQueue& queue : pmd.queues) {
-      if (queue.enabled) polled[queue.port][queue.id] = {.core = id, .busy_ratio = queue.usage, .pinned = pmd.isolated};
+      if (queue.enabled)
+        polled[queue.port][queue.id] = {
+            .core = id, .busy_ratio = queue.usage, .pinned = pmd.isolated};
     }
   }
   std::erase_if(drops_, [&](const auto& port) { return !polled.contains(port.first); });
@@ -171,7 +173,8 @@ void Sampler::add_ports(const Snapshot& snapshot, SwitchCounters& counters) {
     }
     for (auto& [id, queue] : queues) {
       if (interface.queue_packets.contains(id)) queue.packets = interface.queue_packets.at(id);
-      queue.pinned = queue.pinned || (interface.pins.contains(id) && interface.pins.at(id) == queue.core);
+      queue.pinned =
+          queue.pinned || (interface.pins.contains(id) && interface.pins.at(id) == queue.core);
       port.queues.push_back(std::move(queue));
     }
   }

@@ -8,8 +8,8 @@ namespace sojourn::buffered {
 namespace {
 
 /// Stands in for no limit.
-constexpr int kLongest = 1 << 20;
-constexpr int kMostLumps = 64;
+constexpr int longest = 1 << 20;
+constexpr int most_lumps = 64;
 
 /// Adds to the lump the packets that arrive at `rate` to find `count` ahead.
 void join(Lump& lump, double rate, double count) {
@@ -27,7 +27,7 @@ BirthDeath simple_queue(double arrivals, double rate, std::optional<int> limit) 
 }
 
 Range BirthDeath::reach(double tolerance) const {
-  const int most = limit.value_or(kLongest);
+  const int most = limit.value_or(longest);
   int likeliest = 0;
   while (likeliest < most && arrivals > rate(likeliest + 1)) {
     likeliest = steady_from && likeliest >= *steady_from ? most : likeliest + 1;
@@ -50,7 +50,7 @@ Stage BirthDeath::solve() const {
   const double peak = std::ranges::max(odds);
 
   Stage stage;
-  const int width = (high - low) / kMostLumps + 1;
+  const int width = (high - low) / most_lumps + 1;
   stage.found.resize((high - low) / width + 1);
   for (int count = low; count <= high; ++count) {
     const double weight = odds[count - low] / peak;

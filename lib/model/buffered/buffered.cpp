@@ -8,10 +8,10 @@ namespace {
 
 /// Arithmetic operations for one chain: about a second for the thesis's figures, and a tenth of
 /// that for auto, which is searched on.
-constexpr double kExactBudget = 4e9;
-constexpr double kUsualBudget = 4e8;
+constexpr double exact_budget = 4e9;
+constexpr double usual_budget = 4e8;
 /// Keeps the probabilities of the controller's states from underflowing.
-constexpr double kRarestMiss = 1e-30;
+constexpr double rarest_miss = 1e-30;
 
 /// Too little traffic for two packets ever to meet, and enough to measure one.
 double lone_packets(const Chain& chain) {
@@ -32,7 +32,7 @@ SteadyState miss_once(Chain& chain) {
   double gap_before = 0;
   while (++convergence.iterations <= 30) {
     chain.miss = chance;
-    state = solve_chain(chain, kUsualBudget);
+    state = solve_chain(chain, usual_budget);
     const double first = state.measures.data.admitted;
     const double gap = miss * first / (first + state.measures.control.admitted) - chance;
     convergence.residual = std::abs(gap) / chance;
@@ -62,7 +62,7 @@ Answering dedicated(const Controller& controller) {
 
 Chain chain_of(const Switch& device, const Answering& answering) {
   const auto& plane = std::get<BufferedSwitch>(device.plane);
-  const double miss = device.miss > 0 ? std::max(device.miss, kRarestMiss) : 0;
+  const double miss = device.miss > 0 ? std::max(device.miss, rarest_miss) : 0;
   Chain chain{.arrivals = plane.arrivals,
               .rate = 1 / plane.service.time,
               .miss = miss,
@@ -85,11 +85,11 @@ Chain chain_of(const Switch& device, const Answering& answering) {
 Solution solve(const Switch& device, const Answering& answering, Method method) {
   Solution solution{.method = method, .chain = chain_of(device, answering)};
   if (method == Method::qbd) {
-    solution.state = solve_chain(solution.chain, kExactBudget);
+    solution.state = solve_chain(solution.chain, exact_budget);
   } else if (solution.chain.shared() && device.miss > 0) {
     solution.state = miss_once(solution.chain);
   } else {
-    solution.state = solve_chain(solution.chain, kUsualBudget);
+    solution.state = solve_chain(solution.chain, usual_budget);
   }
   return solution;
 }

@@ -15,9 +15,9 @@ using Eigen::MatrixXd;
 using Eigen::RowVectorXd;
 using Eigen::VectorXd;
 
-constexpr double kTolerance = 1e-13;
+constexpr double level_tolerance = 1e-13;
 /// A long stretch of regular levels is reported in this many slabs, which keeps its shape.
-constexpr int kSlabsPerStretch = 64;
+constexpr int slabs_per_stretch = 64;
 
 /// Levels from `lowest` to `highest` that share one censored form.
 struct Stretch {
@@ -170,7 +170,7 @@ std::vector<Stretch> censor_all(const Process& process, Censor& censor, int most
   for (; number >= process.regular_from; --number) {
     Stretch stretch = censor.fold(number);
     convergence.residual = relative_change(stretches.back().climb, stretch.climb);
-    const bool settled = convergence.residual < kTolerance;
+    const bool settled = convergence.residual < level_tolerance;
     const bool last = ++convergence.iterations >= most_iterations || settled;
     if (last && !settled) convergence.status = Convergence::Status::not_converged;
     if (last) number = stretch.lowest = process.regular_from;
@@ -203,7 +203,7 @@ Sums sum_unbounded(const Stretch& stretch, const RowVectorXd& gates, double scal
 /// Climbs through a stretch, leaving in `gates` and `scale` those of the level above it.
 void sum_bounded(const Stretch& stretch, RowVectorXd& gates, double& scale,
                  std::vector<Sums>& all) {
-  const int length = (stretch.highest - stretch.lowest) / kSlabsPerStretch + 1;
+  const int length = (stretch.highest - stretch.lowest) / slabs_per_stretch + 1;
   for (int level = stretch.lowest; level <= stretch.highest; ++level) {
     const int height = (level - stretch.lowest) % length;
     if (height == 0) all.push_back({&stretch, level, scale, MatrixXd::Zero(3, gates.size())});

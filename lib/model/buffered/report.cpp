@@ -9,8 +9,6 @@
 namespace sojourn::buffered {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
 /// By Little's law. `lone` is the time where nothing passes.
 double time_in(const Stage& stage, double lone) {
   return stage.admitted > 0 ? std::max(stage.content / stage.admitted, lone) : lone;
@@ -177,7 +175,7 @@ SwitchReport report_switch(const Switch& device, const Solution& solution,
   Traffic& traffic = report.traffic;
   if (solution.method == Method::qbd) {
     traffic.latency =
-        hits + misses > 0 ? (content + measures.controller.content) / (hits + misses) : kInfinity;
+        hits + misses > 0 ? (content + measures.controller.content) / (hits + misses) : HUGE_VAL;
   } else {
     fill_latency(traffic, latency_distribution(device, solution, controller_delay), questions);
   }

@@ -9,11 +9,11 @@
 namespace sojourn::buffered {
 namespace {
 
-constexpr int kMostRounds = 50;
+constexpr int most_rounds = 50;
 /// Beyond this `distortion`, the controller's latency would be off by more than about 4%.
-constexpr double kMostDistortion = 0.1;
-constexpr double kSimulatedRequests = 200e3;
-constexpr double kMostSimulatedPackets = 5e6;
+constexpr double most_distortion = 0.1;
+constexpr double simulated_requests = 200e3;
+constexpr double most_simulated_packets = 5e6;
 
 /// The number of requests at a controller with Poisson arrivals.
 struct Crowd {
@@ -103,12 +103,12 @@ void simulate_instead(SharedController& shared, const Network& group, const Ques
     requests += shared.requests.at(name);
   }
   const double needed =
-      kSimulatedRequests * (packets + group.controllers.begin()->second.arrivals) / requests;
-  const auto budget = static_cast<std::uint64_t>(std::min(needed, kMostSimulatedPackets));
+      simulated_requests * (packets + group.controllers.begin()->second.arrivals) / requests;
+  const auto budget = static_cast<std::uint64_t>(std::min(needed, most_simulated_packets));
   Report report = simulate(group, {.packets = budget, .questions = questions});
   const auto& [name, controller] = *group.controllers.begin();
   const ControllerReport& simulated = report.controllers.at(name);
-  if (needed > 100 * kMostSimulatedPackets || !simulated.latency || !simulated.latency_p99) {
+  if (needed > 100 * most_simulated_packets || !simulated.latency || !simulated.latency_p99) {
     for (auto& [member, solution] : shared.solutions) solution.rough = true;
     return;
   }
@@ -132,7 +132,7 @@ SharedController solve_shared(const Network& group, const Questions& questions) 
   }
   Crowd crowd;
   Convergence convergence{.status = Convergence::Status::not_converged};
-  while (++convergence.iterations <= kMostRounds) {
+  while (++convergence.iterations <= most_rounds) {
     crowd = crowd_at(controller, total);
     double moved = 0;
     for (const auto& [name, device] : group.switches) {
@@ -149,7 +149,7 @@ SharedController solve_shared(const Network& group, const Questions& questions) 
       convergence.status = Convergence::Status::converged;
       break;
     }
-    if (convergence.iterations > 3 && distortion(shared, controller, crowd) > 10 * kMostDistortion)
+    if (convergence.iterations > 3 && distortion(shared, controller, crowd) > 10 * most_distortion)
       break;
   }
   for (auto& [name, solution] : shared.solutions) {
@@ -157,7 +157,7 @@ SharedController solve_shared(const Network& group, const Questions& questions) 
     if (own.status == Convergence::Status::converged) own = convergence;
   }
   const bool swamped = controller.arrivals * controller.service.time >= controller.workers;
-  if (!swamped && distortion(shared, controller, crowd) > kMostDistortion) {
+  if (!swamped && distortion(shared, controller, crowd) > most_distortion) {
     simulate_instead(shared, group, questions);
   }
   return shared;

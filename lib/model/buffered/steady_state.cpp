@@ -3,20 +3,18 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
 #include "model/buffered/truncation.hpp"
 
 namespace sojourn::buffered {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr std::array kTolerances{1e-13, 1e-9, 1e-6, 1e-4};
+constexpr std::array tolerances{1e-13, 1e-9, 1e-6, 1e-4};
 /// Closer to saturation than this, rounding would decide the length of the controller's queue.
-constexpr double kFull = 1 - 1e-9;
+constexpr double full = 1 - 1e-9;
 
 std::optional<SteadyState> solve_whole(const Chain& chain, double budget) {
-  for (const double tolerance : kTolerances) {
+  for (const double tolerance : tolerances) {
     if (auto measures = solve_truncated(chain, tolerance, budget)) {
       return SteadyState{std::move(*measures), tolerance};
     }
@@ -56,13 +54,13 @@ std::optional<SteadyState> solve_saturated(const Chain& chain, double budget) {
   // Answers take at least this share of the processor, even from a control buffer of one.
   const double left =
       chain.shared() ? chain.rate : chain.rate * chain.rate / (chain.rate + answers);
-  if (chain.miss * std::min(arrivals + (chain.shared() ? answers : 0), left) < kFull * answers) {
+  if (chain.miss * std::min(arrivals + (chain.shared() ? answers : 0), left) < full * answers) {
     return std::nullopt;
   }
   SteadyState state = solve_open(chain, answers, budget);
   Measures& measures = state.measures;
-  if (measures.controller.admitted < kFull * answers) return std::nullopt;
-  measures.controller.content = kInfinity;
+  if (measures.controller.admitted < full * answers) return std::nullopt;
+  measures.controller.content = HUGE_VAL;
   measures.held = chain.held_buffer.value_or(0);
   measures.whole = chain.whole_cost ? measures.controller.admitted : 0;
   return state;
@@ -98,7 +96,7 @@ SteadyState solve_apart(const Chain& chain, double budget) {
 
   Measures& measures = state.measures;
   if (!chain.request_limit()) {
-    const double requests = std::min(measures.controller.admitted, kFull * saturated_rate(chain));
+    const double requests = std::min(measures.controller.admitted, full * saturated_rate(chain));
     measures.controller = controller_queue(chain, requests).solve();
   }
   const double slots = chain.held_buffer.value_or(0);
@@ -119,7 +117,7 @@ SteadyState solve_chain(const Chain& chain, double budget) {
     // An ASIC that is never full (Burke's theorem), or never idle, passes on a Poisson stream.
     const Stage asic = solve_asic(chain);
     if (chain.asic_miss == 0) return {.measures = {.asic = asic}};
-    if (std::min(asic.lost / chain.arrivals, asic.low_edge) < kTolerances.front()) {
+    if (std::min(asic.lost / chain.arrivals, asic.low_edge) < tolerances.front()) {
       return solve_behind_asic(chain, budget, true);
     }
   }
@@ -127,7 +125,7 @@ SteadyState solve_chain(const Chain& chain, double budget) {
   if (auto state = solve_whole(chain, budget)) return std::move(*state);
   if (chain.asic_buffer > 0) return solve_behind_asic(chain, budget, false);
   if (!chain.open_answers) return solve_apart(chain, budget);
-  return solve_whole(chain, kInfinity).value();
+  return solve_whole(chain, HUGE_VAL).value();
 }
 
 }  // namespace sojourn::buffered

@@ -7,11 +7,11 @@
 namespace sojourn::buffered {
 namespace {
 
-constexpr double kMostDoubles = 10e6;
+constexpr double most_doubles = 10e6;
 /// About as many regular levels as the continued fraction takes to converge.
-constexpr int kUsualIterations = 100;
+constexpr int usual_iterations = 100;
 /// Keeps state numbers within an int, and is far beyond any budget.
-constexpr int kWidest = 4096;
+constexpr int widest = 4096;
 
 double data_arrivals(const Chain& chain) {
   if (chain.asic_buffer == 0) return chain.arrivals;
@@ -54,18 +54,18 @@ struct Cost {
 
 Cost cost_of(const Chain& chain, const Window& window) {
   const int width = (window.by_requests ? window.data : window.requests).size();
-  if (static_cast<double>(width) * (chain.asic_buffer + 1) > kWidest) return {};
+  if (static_cast<double>(width) * (chain.asic_buffer + 1) > widest) return {};
   const StateSpace space(chain, window);
   const Process process = space.process();
   const double gates = space.gates();
   const double states = space.states();
   const double levels = process.top ? *process.top + 1.0 : std::numeric_limits<double>::infinity();
   const double irregular = std::min<double>(process.regular_from, levels);
-  const double regular = std::min<double>(levels - irregular, kUsualIterations);
+  const double regular = std::min<double>(levels - irregular, usual_iterations);
   // Beside the dense products, each state has a few sparse updates and its transitions to list.
   const double per_level =
       2 * gates * gates * (states + gates) + 20 * gates * states + 200 * states;
-  const double room = kMostDoubles / ((gates + 2) * states) - irregular;
+  const double room = most_doubles / ((gates + 2) * states) - irregular;
   if (room < (process.top ? regular : 1)) return {};
   return {(irregular + regular) * per_level, per_level, room};
 }

@@ -12,10 +12,10 @@ namespace {
 
 /// Later arrivals prolong the delay that a packet causes. The factor and the power of the idle
 /// share that stand for this are fitted to simulations of random networks.
-constexpr double kProlonged = 2;
-constexpr double kIdlePower = 2.0 / 3;
+constexpr double prolonged_factor = 2;
+constexpr double idle_power = 2.0 / 3;
 /// A burst builds a queue, so less of it gets through than of one more packet. Fitted likewise.
-constexpr double kPassingPower = 1.5;
+constexpr double passing_power = 1.5;
 
 /// Longer than a station remembers anything.
 double longest_horizon(const Pooled& station) {
@@ -54,8 +54,8 @@ Horizons horizons(const Pooled& station, double wait_if_any) {
   std::array<double, 2> residuals{};
   residuals.fill(service.time * (1 + service.scv) / 2);
   if (service.scv > 1) residuals = balanced_phases(service).mean;
-  const double backlog = kProlonged * std::max(wait_if_any, 1e-3 * service.time);
-  const double prolonged = kProlonged / std::pow(1 - station.load, kIdlePower);
+  const double backlog = prolonged_factor * std::max(wait_if_any, 1e-3 * service.time);
+  const double prolonged = prolonged_factor / std::pow(1 - station.load, idle_power);
   Horizons result;
   for (const std::size_t phase : {0, 1}) {
     const double residual = prolonged * residuals[phase];
@@ -96,7 +96,7 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
     for (std::size_t point = 0; point < points_; ++point) {
       made[index * points_ + point] =
           stream.of_departures * station.variability * source[point].bunching;
-      passes[index * points_ + point] = std::pow(source[point].response, kPassingPower);
+      passes[index * points_ + point] = std::pow(source[point].response, passing_power);
     }
   }
   const std::vector<double> met = reunions(streams, points_, made, passes);
@@ -104,7 +104,7 @@ Bunching::Bunching(const std::vector<Pooled>& stations, const Streams& streams)
     table_[entry].own = made[entry] + met[entry];
 
   std::vector<double> arriving(table_.size());
-  for (int hop = 0; hop < kHops; ++hop) {
+  for (int hop = 0; hop < most_hops; ++hop) {
     std::ranges::fill(arriving, 0);
     for (const Passage& passage : streams.passages) {
       for (std::size_t point = 0; point < points_; ++point) {

@@ -11,13 +11,13 @@
 namespace sojourn::fifo {
 namespace {
 
-constexpr int kMostSweeps = 200;
-constexpr double kTolerance = 1e-7;
+constexpr int most_sweeps = 200;
+constexpr double level_tolerance = 1e-7;
 /// Where so few packets wait, a correction would be rounding noise.
-constexpr double kIdle = 1e-9;
+constexpr double idle_load = 1e-9;
 /// The queue that a burst builds, over the extra packets ahead of one that is in a burst. Fitted
 /// to simulated 99th percentiles of random networks.
-constexpr double kBurstQueue = 4;
+constexpr double burst_queue_length = 4;
 
 /// Constant service reacts to bunching more sharply than smooth horizons can show, above all to
 /// even spacing that nothing thins or mixes with. Fitted to simulated lines of switches.
@@ -71,7 +71,7 @@ class Correction {
     for (std::size_t visit = 0; visit < routes.visits.size(); ++visit) {
       const std::size_t station = routes.visits[visit].station;
       const Wait& wait = result_.waits.emplace_back(poisson[station]);
-      if (fixed[station] || wait.chance < kIdle || std::isinf(wait.mean)) continue;
+      if (fixed[station] || wait.chance < idle_load || std::isinf(wait.mean)) continue;
       places_[station].visits.push_back(visit);
       places_[station].wait = wait.mean;
     }
@@ -80,13 +80,13 @@ class Correction {
   VisitWaits solve() && {
     Convergence& convergence = result_.convergence;
     convergence.status = Convergence::Status::not_converged;
-    while (convergence.iterations < kMostSweeps) {
+    while (convergence.iterations < most_sweeps) {
       ++convergence.iterations;
       convergence.residual = 0;
       for (std::size_t station = 0; station < places_.size(); ++station) {
         convergence.residual = std::max(convergence.residual, update(station));
       }
-      if (convergence.residual < kTolerance) {
+      if (convergence.residual < level_tolerance) {
         convergence.status = Convergence::Status::converged;
         break;
       }
@@ -201,7 +201,7 @@ class Correction {
         packets = std::max(packets, (own + inherited) / std::clamp(in_burst, 0.25, 1.0));
       }
     }
-    return kBurstQueue * packets * pooled_[station].service.time;
+    return burst_queue_length * packets * pooled_[station].service.time;
   }
 
   /// The standard deviation of the wait just before a visit, as far as its packets keep together.

@@ -7,8 +7,8 @@
 namespace sojourn::fifo {
 namespace {
 
-constexpr int kMostSweeps = 20'000;
-constexpr double kTolerance = 1e-13;
+constexpr int most_flow_sweeps = 20'000;
+constexpr double flow_tolerance = 1e-13;
 
 void add_up_stations(const Routes& routes, Flows& flows) {
   for (StationFlow& station : flows.stations) station.arrivals = 0;
@@ -25,10 +25,10 @@ void add_up_stations(const Routes& routes, Flows& flows) {
 template <typename Sweep>
 Convergence settle(Sweep sweep) {
   Convergence result{.status = Convergence::Status::not_converged};
-  while (result.iterations < kMostSweeps) {
+  while (result.iterations < most_flow_sweeps) {
     ++result.iterations;
     result.residual = sweep();
-    if (result.residual < kTolerance) {
+    if (result.residual < flow_tolerance) {
       result.status = Convergence::Status::converged;
       break;
     }

@@ -11,8 +11,8 @@
 namespace sojourn::fifo {
 namespace {
 
-constexpr std::size_t kMostBranches = 64;
-constexpr double kNegligible = 1e-10;
+constexpr std::size_t most_branches = 64;
+constexpr double negligible = 1e-10;
 
 /// One visit on one way through the network.
 struct Branch {
@@ -32,14 +32,14 @@ std::vector<Branch> unfold(const Routes& routes, const std::vector<double>& time
   for (std::size_t index = 0; index < tree.size(); ++index) {
     for (const Link& link : index == 0 ? starts : routes.visits[tree[index].visit].next) {
       const double reaching = tree[index].reaching * link.share;
-      if (reaching < kNegligible) {
+      if (reaching < negligible) {
         tree[index].leaving += reaching;
       } else {
         tree.push_back({link.to, index, reaching, reaching * leaving_share(routes.visits[link.to]),
                         times[link.to]});
       }
     }
-    if (tree.size() > kMostBranches) return {};
+    if (tree.size() > most_branches) return {};
   }
   return tree;
 }
@@ -52,15 +52,15 @@ struct Point {
 /// Euler summation (Abate and Whitt, "Numerical Inversion of Laplace Transforms of Probability
 /// Distributions", 1995), good to about nine digits.
 Point invert(const std::vector<Branch>& tree, double time) {
-  constexpr double kDamping = 21;
-  constexpr int kPlain = 24;
-  constexpr int kAveraged = 14;
+  constexpr double damping = 21;
+  constexpr int plain_rounds = 24;
+  constexpr int averaged = 14;
   std::vector<std::complex<double>> passed(tree.size(), 1);
   Point partial;
   Point result;
-  double weight = std::exp(kDamping / 2) / time / (1 << kAveraged);
-  for (int k = 0; k <= kPlain + kAveraged; ++k) {
-    const std::complex<double> s(kDamping / 2 / time, k * std::numbers::pi / time);
+  double weight = std::exp(damping / 2) / time / (1 << averaged);
+  for (int k = 0; k <= plain_rounds + averaged; ++k) {
+    const std::complex<double> s(damping / 2 / time, k * std::numbers::pi / time);
     std::complex<double> transform = tree[0].leaving;
     for (std::size_t index = 1; index < tree.size(); ++index) {
       const std::complex<double> stage = 1.0 + s * tree[index].time;
@@ -70,10 +70,10 @@ Point invert(const std::vector<Branch>& tree, double time) {
     const double sign = (k % 2 == 0 ? 1 : -1) * (k == 0 ? 0.5 : 1);
     partial.tail += sign * ((1.0 - transform) / s).real();
     partial.density += sign * transform.real();
-    if (k < kPlain) continue;
+    if (k < plain_rounds) continue;
     result.tail += weight * partial.tail;
     result.density += weight * partial.density;
-    weight *= static_cast<double>(kPlain + kAveraged - k) / (k - kPlain + 1);
+    weight *= static_cast<double>(plain_rounds + averaged - k) / (k - plain_rounds + 1);
   }
   return {std::clamp(result.tail, 0.0, 1.0), result.density};
 }

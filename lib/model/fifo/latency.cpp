@@ -8,7 +8,7 @@ namespace sojourn::fifo {
 namespace {
 
 /// Each pass round a loop replaces more of the first guess, a gamma, by the true shape.
-constexpr int kLoopPasses = 4;
+constexpr int loop_passes = 4;
 
 const Service& service_at(const Routes& routes, std::size_t visit) {
   return routes.stations[routes.visits[visit].station].service;
@@ -98,7 +98,7 @@ std::vector<Distribution> latency_distributions(const Routes& routes, const Rout
   std::vector<Distribution> ahead = routing.has_loops()
                                         ? first_guess(routes, routing, waits)
                                         : std::vector<Distribution>(routes.visits.size());
-  for (int pass = 0; pass < (routing.has_loops() ? kLoopPasses : 1); ++pass) {
+  for (int pass = 0; pass < (routing.has_loops() ? loop_passes : 1); ++pass) {
     for (const std::size_t visit : std::views::reverse(routing.order())) {
       if (!needed[visit]) continue;
       const Distribution here = sojourn_distribution(waits.waits[visit], service_at(routes, visit));

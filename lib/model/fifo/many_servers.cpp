@@ -27,10 +27,10 @@ struct Pool {
 /// Halfin-Whitt limit). So a large pool, or one too idle or too full to solve without
 /// cancellation, is stood in for by one with about the same chance.
 Pool stand_in(int servers, double load, double chance) {
-  constexpr int kMostServers = 24;
+  constexpr int most_servers = 24;
   const double wanted = std::clamp(chance, 1e-6, 0.9995);
-  if (servers <= kMostServers && wanted == chance) return {servers, load};
-  Pool pool{.servers = std::min(servers, kMostServers)};
+  if (servers <= most_servers && wanted == chance) return {servers, load};
+  Pool pool{.servers = std::min(servers, most_servers)};
   double low = 0;
   double high = 1;
   for (int halving = 0; halving < 40; ++halving) {

@@ -7,8 +7,8 @@ namespace sojourn::fifo {
 namespace {
 
 /// Longer and rarer loops leave no trace worth their cost.
-constexpr std::size_t kLongestLoop = 5;
-constexpr double kRarestLoop = 0.01;
+constexpr std::size_t longest_loop = 5;
+constexpr double rarest_loop = 0.01;
 
 /// The loops from `transit` back to it, with their shares of what the switch may forward.
 std::vector<Return> short_loops(const Routes& routes, std::size_t transit) {
@@ -19,10 +19,10 @@ std::vector<Return> short_loops(const Routes& routes, std::size_t transit) {
     open.pop_back();
     for (const auto& [to, share] :
          routes.visits[way.away.empty() ? transit : way.away.back()].next) {
-      if (way.share * share < kRarestLoop) continue;
+      if (way.share * share < rarest_loop) continue;
       if (to == transit) {
         loops.push_back({way.share * share, way.away});
-      } else if (way.away.size() < kLongestLoop) {
+      } else if (way.away.size() < longest_loop) {
         open.push_back({way.share * share, way.away});
         open.back().away.push_back(to);
       }

@@ -31,7 +31,7 @@ std::vector<double> follow_answers(const Streams& streams, std::size_t points,
   }
   std::vector<double> shares = direct;
   std::vector<double> before;
-  for (int hop = 0; hop < kHops; ++hop) {
+  for (int hop = 0; hop < most_hops; ++hop) {
     std::swap(before, shares);
     shares = direct;
     for (const auto& [in, out, of_in, of_out] : streams.passages) {

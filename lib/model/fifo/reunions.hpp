@@ -11,7 +11,7 @@
 namespace sojourn::fifo {
 
 /// Bursts fade at every station and every branching, so few upstream stations matter.
-inline constexpr int kHops = 6;
+inline constexpr int most_hops = 6;
 
 /// Tables have `points` horizons for each stream. Given the bunching that each stream's source
 /// `made` and the share of it that the source `passes` on, returns for each stream the extra

@@ -6,7 +6,7 @@ namespace sojourn::fifo {
 namespace {
 
 /// Shares that add up to 1 may leave a rounding error, which is no traffic.
-constexpr double kNoShare = 1e-12;
+constexpr double no_share = 1e-12;
 
 class Builder {
  public:
@@ -111,7 +111,7 @@ class Builder {
       add(name, share, function_ways(device, routes.station, name));
       plain -= share;
     }
-    if (plain > kNoShare) add("", plain, plain_ways(device, routes.station));
+    if (plain > no_share) add("", plain, plain_ways(device, routes.station));
   }
 
   /// Adds linked visits and returns the first.

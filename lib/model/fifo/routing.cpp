@@ -12,8 +12,6 @@
 namespace sojourn::fifo {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
 /// Depth-first reverse postorder, without recursion since chains may be long.
 std::vector<std::size_t> forward_order(const std::vector<Visit>& visits) {
   std::vector<std::size_t> order;
@@ -157,7 +155,7 @@ std::vector<double> Routing::rates(std::vector<double> entering) const {
     if (!endless_[visit] || rates[visit] <= 0) continue;
     spread_back(sources_, visit, [&](std::size_t reached) {
       if (!endless_[reached] || std::isinf(rates[reached])) return false;
-      rates[reached] = kInfinity;
+      rates[reached] = HUGE_VAL;
       return true;
     });
   }
@@ -207,7 +205,7 @@ std::vector<double> Routing::totals(std::vector<double> cost) const {
   std::vector<double> totals(cost.size());
   as_vector(totals) = factors_->lu.solve(as_vector(cost));
   for (std::size_t visit = 0; visit < totals.size(); ++visit) {
-    if (unbounded[visit]) totals[visit] = kInfinity;
+    if (unbounded[visit]) totals[visit] = HUGE_VAL;
   }
   return totals;
 }

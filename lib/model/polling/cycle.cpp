@@ -15,7 +15,7 @@ namespace {
 constexpr double tolerance = 1e-5;
 constexpr int quick_budget = 40;
 constexpr int slow_budget = 80;
-constexpr double tiny = 1e-280;
+constexpr double least_divisor = 1e-280;
 
 /// The unknowns, in units of a lone visit: the logarithm of the cycle, the
 /// sleep, and for each ring the wait that the cycle's variation adds.
@@ -146,12 +146,12 @@ class Balance {
     const double with_taken = x.taken_variance + surplus * x.unused;
     const double with_lost = x.lost_variance + x.lost * (x.unused + x.room);
     const double with_left = x.left_variance + x.left * x.unused + x.lost * x.room;
-    const double variance = with_taken + with_lost + with_left + tiny;
+    const double variance = with_taken + with_lost + with_left + least_divisor;
     state.visit = batch * x.nonempty + service * x.taken;
     state.visit_variance = service * service * (x.taken_variance + ring.service.scv * x.taken) +
                            batch * x.empty * (batch * x.nonempty + 2 * service * x.taken);
     state.visit_slope = (service * with_taken + batch * x.empty * (x.taken + surplus)) / variance;
-    state.removal_slope = (with_taken + with_lost + tiny) / variance;
+    state.removal_slope = (with_taken + with_lost + least_divisor) / variance;
 
     const double gap = cycle_.sleep / rings_;
     Terms& terms = terms_[i];
@@ -214,13 +214,14 @@ class Balance {
       const RingLoad& ring = core_.rings[i];
       const Backlog& x = cycle_.rings[i].backlog;
       // Slopes are by the logarithm of the cycle, with P(empty) a power of the unused share.
-      const double growth = x.taken * x.unused / (x.unused + x.lost + tiny);
+      const double growth = x.taken * x.unused / (x.unused + x.lost + least_divisor);
       const double empty = std::max(x.empty, 1e-100);
       const double power =
           x.taken < 1e-6 * ring.limit
               ? x.nonempty * ring.limit / x.taken
-              : std::log(empty) / std::min(-tiny, std::log(x.unused / ring.limit + tiny));
-      const double emptying = power * x.taken / (x.unused + x.lost + tiny);
+              : std::log(empty) /
+                    std::min(-least_divisor, std::log(x.unused / ring.limit + least_divisor));
+      const double emptying = power * x.taken / (x.unused + x.lost + least_divisor);
       // From the arrivals, so that the fit's small error does not pass for a surplus of time.
       const double taken = ring.arrivals * cycle_.length * x.taken / (x.taken + x.lost);
       const double exact = x.lost < x.unused ? taken : x.taken;
@@ -231,8 +232,8 @@ class Balance {
           ring.count * (ring.service.time * growth + core_.batch_time * x.empty * emptying);
       odds += ring.count * x.nonempty / empty;
       odds_slope += ring.count * emptying / empty;
-      sensitivity_ =
-          std::max(sensitivity_, std::min(1e6, 0.1 * x.taken / (x.unused + x.lost + tiny)));
+      sensitivity_ = std::max(sensitivity_,
+                              std::min(1e6, 0.1 * x.taken / (x.unused + x.lost + least_divisor)));
     }
     // The rings are empty together as in a multivariate geometric distribution.
     cycle_.idle_chance = 1 / odds;

@@ -12,7 +12,7 @@ namespace sojourn::polling {
 namespace {
 
 constexpr double damping = 0.5;
-constexpr double tolerance = 1e-11;
+constexpr double vacation_tolerance = 1e-11;
 constexpr int most_iterations = 5000;
 
 /// What the other rings mean to one ring.
@@ -187,7 +187,7 @@ CoreSolution solve_vacation(const CoreLoad& core) {
                                  blend(now.staying, next.staying)});
       blend(now.idling, next.idling);
     }
-    if (state.residual < tolerance) state.status = Convergence::Status::converged;
+    if (state.residual < vacation_tolerance) state.status = Convergence::Status::converged;
   }
 
   solution.utilization = std::min(1.0, solution.utilization);

@@ -11,11 +11,11 @@ using namespace sojourn;
 namespace {
 
 // Two cores that saturate at 6.1 Mpps.
-const std::string host = R"(switches:
+const std::string two_cores = R"(switches:
   vs: {kind: polling, cores: 2, ring: 1024, service: {time: 0.3us, scv: 0}, batch_time: 0.9us,
        poll_time: 25ns, ports: {a: {arrivals: 4Mpps, queues: 4}, b: {arrivals: 1.4Mpps, queues: 2}}})";
 
-const std::string reactive = R"(
+const std::string one_controller = R"(
 controllers: {ctl: {service: {time: 240us, scv: 4}, workers: 2}}
 switches: {edge: {kind: fifo, arrivals: 8kpps, service: {time: 45us, scv: 0.25}, miss: 0.5, controller: ctl}})";
 
@@ -36,7 +36,7 @@ Figure rate(Advisor& advisor, double now = 0) {
 }  // namespace
 
 TEST_CASE("a polling switch's rates and costs are recovered from a range of loads") {
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   for (const double load : {0.2, 0.5, 0.8, 1.0}) scenario.run(10, load);
   const PollingSwitch fit = scenario.fitted();
   CHECK_THAT(fit.ports.at("a").arrivals, WithinRel(4e6, 0.03));
@@ -53,7 +53,7 @@ TEST_CASE("a polling switch's rates and costs are recovered from a range of load
 
 TEST_CASE("the bounds hold the capacity, and narrow as load gives evidence") {
   const double ratio = GENERATE(0.8, 2.0, 5.0);
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.polling().batch_time = ratio * 0.3e-6;
   const double truth = capacity_of(scenario.truth);
   double width = HUGE_VAL;
@@ -73,7 +73,7 @@ TEST_CASE("the bounds hold the capacity, and narrow as load gives evidence") {
 
 TEST_CASE("a new workload replaces the old evidence within a minute") {
   const double factor = GENERATE(0.5, 1.8);
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.run(20, 1);
   scenario.run(20, 0.4);
   scenario.polling().service.time *= factor;
@@ -85,7 +85,7 @@ TEST_CASE("a new workload replaces the old evidence within a minute") {
 }
 
 TEST_CASE("a slow core, upcalls and stalls are each told apart from the packets' cost") {
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.polling().cores[1].speed = 0.7;
   scenario.polling().upcall = {2e-3, 20e-6};
   scenario.polling().stalls = {2000, 10e-6};
@@ -99,7 +99,7 @@ TEST_CASE("a slow core, upcalls and stalls are each told apart from the packets'
 
 TEST_CASE("trains are fitted from the size of the batches") {
   const double burst = GENERATE(1.0, 3.0, 8.0);
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.polling().burst = burst;
   scenario.run(10, 1);
   scenario.run(20, 0.2);
@@ -113,7 +113,7 @@ TEST_CASE("trains are fitted from the size of the batches") {
 }
 
 TEST_CASE("an upcall that is not timed is fitted from how the cost follows their share") {
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   for (const double share : {0.0, 0.0, 0.004, 0.001, 0.008, 0.002, 0.006, 0.004, 0.004}) {
     scenario.polling().upcall = {share, 40e-6};
     scenario.run(0, 0.3);
@@ -159,7 +159,7 @@ TEST_CASE("spells of full batches give the capacity at light load, whatever the 
 }
 
 TEST_CASE("cores come and go without a wrong rate in between") {
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.run(10, 0.4);
   for (const int cores : {3, 1, 2}) {
     scenario.polling().cores = equal_cores(cores);
@@ -173,7 +173,7 @@ TEST_CASE("cores come and go without a wrong rate in between") {
 }
 
 TEST_CASE("counted drops belong to the offered rate") {
-  Scenario scenario(host);
+  Scenario scenario(two_cores);
   scenario.run(15, 1.6);
   const SwitchReport report = scenario.report();
   CHECK_THAT(*report.traffic.arrivals, WithinRel(1.6 * 5.4e6, 0.05));
@@ -183,7 +183,7 @@ TEST_CASE("counted drops belong to the offered rate") {
 }
 
 TEST_CASE("the miss ratio and both moments of each service are recovered") {
-  Scenario scenario(reactive);
+  Scenario scenario(one_controller);
   scenario.run(30);
   const Network fit = scenario.advisor.network();
   const Service edge = std::get<FifoSwitch>(fit.switches.at("edge").plane).service;
@@ -197,7 +197,7 @@ TEST_CASE("the miss ratio and both moments of each service are recovered") {
 }
 
 TEST_CASE("requests of unseen switches load the controller") {
-  Scenario scenario(reactive);
+  Scenario scenario(one_controller);
   scenario.truth.controllers.at("ctl").arrivals = 2000;
   scenario.run(20);
   CHECK_THAT(scenario.advisor.network().controllers.at("ctl").arrivals, WithinRel(2000, 0.06));

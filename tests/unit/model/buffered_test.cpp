@@ -1,7 +1,6 @@
 #include "model/buffered/buffered.hpp"
 
 #include <cmath>
-#include <limits>
 #include <string>
 
 #include <fmt/core.h>
@@ -14,8 +13,6 @@
 
 namespace sojourn {
 namespace {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 /// One switch `s` with service time 1 and these further keys, on controller `c`.
 Network single(const std::string& keys, const std::string& controller = "service: {time: 1}",
@@ -99,8 +96,8 @@ TEST_CASE("cutting a chain and solving it apart stay close to the whole", "[slow
       single("arrivals: 0.5, miss: 0.3, buffers: {data: 80, control: 40}", "service: {time: 4.5}");
   const buffered::Chain chain = buffered::chain_of(
       network.switches.at("s"), buffered::dedicated(network.controllers.at("c")));
-  const buffered::Measures whole = buffered::solve_truncated(chain, 1e-30, kInfinity).value();
-  const buffered::Measures cut = buffered::solve_truncated(chain, 1e-9, kInfinity).value();
+  const buffered::Measures whole = buffered::solve_truncated(chain, 1e-30, HUGE_VAL).value();
+  const buffered::Measures cut = buffered::solve_truncated(chain, 1e-9, HUGE_VAL).value();
   CHECK_THAT(cut.data.content, WithinRel(whole.data.content, 1e-6));
   CHECK_THAT(std::log(cut.data.lost), WithinAbs(std::log(whole.data.lost), 2));
 
@@ -121,7 +118,7 @@ TEST_CASE("partial encapsulation at no extra cost is a switch without a held buf
 TEST_CASE("a slow controller means delay without a held buffer, and loss with one") {
   const std::string keys = "arrivals: 0.4, miss: 0.5, buffers: {data: 60, control: 20";
   const Report open = predict(single(keys + "}", "service: {time: 10}"));
-  CHECK(open.switches.at("s").traffic.latency == kInfinity);
+  CHECK(open.switches.at("s").traffic.latency == HUGE_VAL);
   CHECK(open.controllers.at("c").stable == false);
   CHECK_THAT(*open.switches.at("s").traffic.throughput, WithinRel(0.3, 1e-9));
 

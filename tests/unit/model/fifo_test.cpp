@@ -1,5 +1,4 @@
 #include <cmath>
-#include <limits>
 #include <string>
 
 #include <fmt/core.h>
@@ -15,8 +14,6 @@ namespace sojourn {
 namespace {
 
 using testing::example;
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 Report run(const std::string& yaml, const Questions& questions = {}) {
   return predict(parse_network(yaml), questions);
@@ -216,7 +213,7 @@ TEST_CASE("load 1 and beyond is unbounded by every method") {
                                  Method::modified_diffusion);
   const SwitchReport report =
       predict(with_method(single(load / 1.1, 4, 0.1, {.service = {1}}), method)).switches.at("s");
-  CHECK(report.traffic.latency == kInfinity);
+  CHECK(report.traffic.latency == HUGE_VAL);
   CHECK(report.stable == false);
   CHECK_THAT(*report.load, WithinRel(load, 1e-12));
   CHECK_THAT(*report.capacity, WithinRel(1 / 1.1, 1e-12));
@@ -237,7 +234,7 @@ switches:
   CHECK_THAT(*next.traffic.latency, WithinRel(2.0, 1e-9));
   CHECK_THAT(*next.load, WithinRel(0.5, 1e-9));
   const SwitchReport& rare = report.switches.at("rare");
-  CHECK(rare.traffic.latency == kInfinity);
+  CHECK(rare.traffic.latency == HUGE_VAL);
   CHECK(std::isfinite(*rare.traffic.latency_p99));
   CHECK(rare.bottleneck == "controllers.c");
 }
@@ -255,7 +252,7 @@ TEST_CASE("forwarding loops") {
   CHECK_THAT(*leaky.switches.at("b").load, WithinRel(0.5, 1e-8));
   for (const double arrivals : {0.0, 0.1}) {
     const SwitchReport closed = ring(arrivals, 1).switches.at("a");
-    CHECK(closed.traffic.latency == kInfinity);
+    CHECK(closed.traffic.latency == HUGE_VAL);
     CHECK(closed.stable == false);
     CHECK(closed.traffic.throughput == 0);
     CHECK(closed.capacity == 0);
@@ -280,7 +277,7 @@ switches:
     CHECK_THAT(*device.load, WithinRel(0.6, 1e-6));
   }
   for (const auto& [name, device] : predict(scale_traffic(network, 2)).switches) {
-    CHECK(device.traffic.latency == kInfinity);
+    CHECK(device.traffic.latency == HUGE_VAL);
     CHECK(device.stable == false);
   }
 }

@@ -19,7 +19,7 @@ namespace {
 
 using testing::Kind;
 
-const std::vector<Kind> kAllKinds{Kind::polling, Kind::fifo, Kind::buffered, Kind::mixed};
+const std::vector<Kind> all_kinds{Kind::polling, Kind::fifo, Kind::buffered, Kind::mixed};
 
 /// `count` networks of each kind, at each of `loads` in turn.
 void for_networks(const std::vector<Kind>& kinds, int count, const std::vector<double>& loads,
@@ -149,12 +149,12 @@ Traffic polled_traffic(const Network& network) {
 }
 
 TEST_CASE("predictions conserve packets", "[slow]") {
-  for_networks(kAllKinds, 24, {0.3, 0.8, 0.97, 1.3},
+  for_networks(all_kinds, 24, {0.3, 0.8, 0.97, 1.3},
                [](const Network& network) { check_conservation(network, predict(network), 1e-3); });
 }
 
 TEST_CASE("simulations conserve packets", "[slow]") {
-  for_networks(kAllKinds, 6, {0.3, 0.8}, [](Network network) {
+  for_networks(all_kinds, 6, {0.3, 0.8}, [](Network network) {
     // No figure reports how many of these a run happened to draw.
     network.controllers.at("ctl").arrivals = 0;
     check_conservation(network, simulate(network, {.packets = 200'000}), 0.01);
@@ -172,7 +172,7 @@ TEST_CASE("predictions and simulations obey Little's law", "[slow]") {
 }
 
 TEST_CASE("more load never gives less loss or, without loss, less latency", "[slow]") {
-  for_networks(kAllKinds, 12, {0.3, 0.7, 0.9}, [](const Network& network) {
+  for_networks(all_kinds, 12, {0.3, 0.7, 0.9}, [](const Network& network) {
     auto lighter = traffic_of(predict(network));
     for (const double factor : {1.05, 1.1, 1.5}) {
       auto heavier = traffic_of(predict(scale_traffic(network, factor)));
@@ -218,7 +218,7 @@ TEST_CASE("more cores never give more loss or latency", "[slow]") {
 }
 
 TEST_CASE("more workers never give a slower controller", "[slow]") {
-  for_networks(kAllKinds, 12, {0.5, 0.9}, [](Network network) {
+  for_networks(all_kinds, 12, {0.5, 0.9}, [](Network network) {
     double latency = INFINITY;
     for (const int workers : {1, 2, 3, 8}) {
       INFO(workers << " workers");
@@ -230,7 +230,7 @@ TEST_CASE("more workers never give a slower controller", "[slow]") {
 }
 
 TEST_CASE("extreme networks give no NaN and no negative figure", "[slow]") {
-  for (const Kind kind : kAllKinds) {
+  for (const Kind kind : all_kinds) {
     for (int seed = 0; seed < 40; ++seed) {
       const Network network = testing::extreme_network(kind, seed);
       INFO(to_yaml(network));
@@ -263,7 +263,7 @@ TEST_CASE("emulated totals never fall, whatever the network becomes") {
 }
 
 TEST_CASE("predictions agree with simulation", "[slow]") {
-  const Kind kind = GENERATE(from_range(kAllKinds));
+  const Kind kind = GENERATE(from_range(all_kinds));
   std::vector<double> errors;
   for_networks({kind}, 16, {0.3, 0.6, 0.8}, [&](const Network& network) {
     const Report simulated = simulate(network, {.packets = 500'000});

@@ -16,7 +16,6 @@
 namespace sojourn {
 namespace {
 
-using sim::kInfinity;
 
 Report run(const std::string& yaml, std::uint64_t packets = 300'000) {
   return simulate(parse_network(yaml), {.packets = packets});
@@ -50,13 +49,13 @@ TEST_CASE("service times have the stated mean and variance") {
   const int count = GENERATE(1, 20);
   const sim::Sampler sampler({.time = 2, .scv = scv});
   sim::Random random(1);
-  constexpr int kDraws = 100'000;
+  constexpr int draws = 100'000;
   double sum = 0;
   double squares = 0;
-  for (int i = 0; i < kDraws; ++i) {
+  for (int i = 0; i < draws; ++i) {
     const double time = sampler.sum(count, random);
-    sum += time / kDraws;
-    squares += time * time / kDraws;
+    sum += time / draws;
+    squares += time * time / draws;
   }
   CHECK_THAT(sum, WithinRel(2.0 * count, 0.02));
   CHECK_THAT((squares - sum * sum) / (4 * count), WithinAbs(scv, 0.05 * scv + 1e-6));
@@ -218,7 +217,7 @@ TEST_CASE("a held buffer shields its controller unless the overflow is encapsula
   const Report cheap = with(", encapsulation: {rate: 100}");
   CHECK(cheap.controllers.at("c").stable == true);
   CHECK(cheap.switches.at("s").traffic.loss == 0);
-  CHECK(with(", encapsulation: {rate: 1}").switches.at("s").traffic.latency == kInfinity);
+  CHECK(with(", encapsulation: {rate: 1}").switches.at("s").traffic.latency == HUGE_VAL);
 }
 
 TEST_CASE("a queue that grows without end has an infinite latency") {
@@ -230,7 +229,7 @@ switches:
                                         load),
                             100'000);
   const SwitchReport& first = report.switches.at("s");
-  CHECK(first.traffic.latency == kInfinity);
+  CHECK(first.traffic.latency == HUGE_VAL);
   CHECK(first.stable == false);
   CHECK(first.utilization == 1);
   CHECK_THAT(joined(first.notes), Mentions("switches.s grows without end"));
@@ -244,7 +243,7 @@ controllers: {c: {service: {time: 1000}}}
 switches: {s: {kind: polling, service: {time: 0.1, scv: 0}, miss: 0.005, controller: c,
                ports: {p: {arrivals: 1}}}})");
   const Traffic& traffic = report.switches.at("s").traffic;
-  CHECK(traffic.latency == kInfinity);
+  CHECK(traffic.latency == HUGE_VAL);
   CHECK(*traffic.latency_p99 < 1);
   CHECK(traffic.loss == 0);
   CHECK(report.switches.at("s").bottleneck == "controllers.c");
@@ -257,7 +256,7 @@ switches:
   a: {kind: fifo, arrivals: 1, service: {time: 1ms}, forward: {b: 1}}
   b: {kind: fifo, arrivals: 0, service: {time: 1ms}, forward: {a: 1}})",
                             100);
-  CHECK(report.switches.at("a").traffic.latency == kInfinity);
+  CHECK(report.switches.at("a").traffic.latency == HUGE_VAL);
   CHECK(report.switches.at("a").traffic.throughput == 0);
   CHECK(report.switches.at("a").capacity == 0);
 }
