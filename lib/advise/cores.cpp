@@ -60,6 +60,10 @@ constexpr const char* by_load = "placed by load (pmd-rxq-assign=group, none pinn
 /// Finds the placement, or else the numbers of queues, with which cores would help.
 std::optional<std::string> queue_remedy(const Problem& problem, const PollingSwitch& present,
                                         SwitchAdvice& advice) {
+  // More queues hold more packets too, but where only that is lacking, larger rings are simpler.
+  Outcome roomy = problem.outcome(with_cores(present, std::min(core_range(present).most, 64)));
+  roomy.loss = 0;
+  if (roomy.load < 0.8 && meets(roomy, problem.limits)) return std::nullopt;
   // If a core for every packet would not do, neither will any queues.
   PollingSwitch spread = present;
   for (auto& [id, port] : spread.ports) port.queues.clear();
@@ -89,8 +93,12 @@ std::optional<std::string> queue_remedy(const Problem& problem, const PollingSwi
 
 std::string other_remedy(const PollingSwitch& plane, const Outcome& outcome,
                          const Outcome& limits) {
-  if (plane.stalls.rate * plane.stalls.time > 0) return "Keep other tasks off the polling cores.";
-  if (outcome.loss > limits.loss) return "Larger rings would hold the bursts.";
+  const bool stalled = plane.stalls.rate * plane.stalls.time > 0;
+  if (outcome.loss > limits.loss) {
+    return stalled ? "Keep other tasks off the polling cores, or use larger rings."
+                   : "Larger rings would hold the bursts.";
+  }
+  if (stalled) return "Keep other tasks off the polling cores.";
   return "Only a cheaper packet, batch or upcall would help.";
 }
 

@@ -1,6 +1,5 @@
 #include "sojourn/advisor.hpp"
 
-
 #include <cmath>
 
 #include "advise/findings.hpp"
@@ -27,7 +26,8 @@ struct Tracked {
   }
   /// What is only stated has no past to wait for.
   bool calm(double now, const AdvisorOptions& options) const {
-    return !counted() || (!stale(now, options) && estimator.timeline().watched_seconds() >= options.calm);
+    return !counted() ||
+           (!stale(now, options) && estimator.timeline().watched_seconds() >= options.calm);
   }
 };
 
@@ -49,10 +49,12 @@ struct Advisor::State {
     return found->second.estimator;
   }
 
-  ControllerEstimator& track_controller(const std::string& name, const Controller& controller = {}) {
+  ControllerEstimator& track_controller(const std::string& name,
+                                        const Controller& controller = {}) {
     auto found = controllers.find(name);
     if (found == controllers.end()) {
-      found = controllers.emplace(name, Tracked<ControllerEstimator>{{name, controller, options}}).first;
+      found = controllers.emplace(name, Tracked<ControllerEstimator>{{name, controller, options}})
+                  .first;
     }
     return found->second.estimator;
   }
@@ -61,7 +63,8 @@ struct Advisor::State {
   void forget(Devices& devices, const Stated& named, double now) const {
     std::erase_if(devices, [&](const auto& device) {
       const auto& timeline = device.second.estimator.timeline();
-      return !named.contains(device.first) && !timeline.lost() && now - timeline.received() > options.forget_after;
+      return !named.contains(device.first) && !timeline.lost() &&
+             now - timeline.received() > options.forget_after;
     });
   }
 
@@ -92,27 +95,33 @@ void Advisor::State::advise(const Network& domain, double now, Report& report) {
     const bool trusted = !report.switches.at(name).observation->poor_fit;
     const Moment moment{now, trusted && tracked.calm(now, options), options};
     all_calm = all_calm && moment.calm;
-    report.switches.at(name).advice = live_advice(isolate(domain, name, at_peak), name, report.switches.at(name), moment, tracked.advice);
+    report.switches.at(name).advice = live_advice(isolate(domain, name, at_peak), name,
+                                                  report.switches.at(name), moment, tracked.advice);
   }
   for (const auto& [name, controller] : domain.controllers) {
     const auto tracked = controllers.find(name);
     if (tracked == controllers.end() || !report.controllers.at(name).latency) continue;
     const Moment moment{now, all_calm && tracked->second.calm(now, options), options};
-    report.controllers.at(name).workers = live_workers(domain, name, moment, tracked->second.advice);
+    report.controllers.at(name).workers =
+        live_workers(domain, name, moment, tracked->second.advice);
   }
 }
 
 Advisor::Advisor(Network stated, AdvisorOptions options) : state_(std::make_unique<State>()) {
   validate(stated, Completeness::partial);
-  for (const auto& [key, value] : {std::pair{"calm", options.calm}, {"spare", options.spare},
-                                   {"headroom", options.headroom}, {"patience", options.patience},
-                                   {"stale_after", options.stale_after}, {"forget_after", options.forget_after}}) {
+  for (const auto& [key, value] : {std::pair{"calm", options.calm},
+                                   {"spare", options.spare},
+                                   {"headroom", options.headroom},
+                                   {"patience", options.patience},
+                                   {"stale_after", options.stale_after},
+                                   {"forget_after", options.forget_after}}) {
     if (std::isnan(value) || value < 0) throw InputError(key, "cannot be negative");
   }
   state_->stated = std::move(stated);
   state_->options = options;
   for (const auto& [name, device] : state_->stated.switches) state_->track_switch(name, &device);
-  for (const auto& [name, device] : state_->stated.controllers) state_->track_controller(name, device);
+  for (const auto& [name, device] : state_->stated.controllers)
+    state_->track_controller(name, device);
 }
 
 Advisor::Advisor(Advisor&&) noexcept = default;
@@ -142,11 +151,13 @@ Report Advisor::report(double now) {
   const Assembly assembly = assemble(fits, state.stated);
   Report report = live_report(fits, assembly);
   report.time = now;
-  for (const Network& domain : domains(assembly.network.cautious)) state.advise(domain, now, report);
+  for (const Network& domain : domains(assembly.network.cautious))
+    state.advise(domain, now, report);
 
   for (auto& [name, controller] : report.controllers) {
     const auto& tracked = state.controllers.at(name);
-    if (!controller.workers) controller.workers = held_workers(fits.controllers.at(name).device.estimate, tracked.advice);
+    if (!controller.workers)
+      controller.workers = held_workers(fits.controllers.at(name).device.estimate, tracked.advice);
     if (tracked.counted()) controller.stale = tracked.stale(now, state.options);
   }
   for (auto& [name, device] : report.switches) {
@@ -157,7 +168,9 @@ Report Advisor::report(double now) {
     Observation& observation = *device.observation;
     if (tracked.counted()) observation.time = tracked.estimator.timeline().time();
     observation.stale = tracked.stale(now, state.options);
-    observation.findings = diagnose(fit, device, controller == report.controllers.end() ? nullptr : &controller->second, state.stated.objectives);
+    observation.findings = diagnose(
+        fit, device, controller == report.controllers.end() ? nullptr : &controller->second,
+        state.stated.objectives);
   }
   return report;
 }

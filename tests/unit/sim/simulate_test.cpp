@@ -16,7 +16,6 @@
 namespace sojourn {
 namespace {
 
-
 Report run(const std::string& yaml, std::uint64_t packets = 300'000) {
   return simulate(parse_network(yaml), {.packets = packets});
 }
