@@ -88,6 +88,18 @@ class Layer {
     return loss + std::min(overflow, share_) * (1 - loss);
   }
 
+  /// What lumps add to the loss of a ring that the spread cycle has now empty and now full. It is
+  /// less than the smaller of those two shares, and than what outages lose to a half-full ring.
+  double near_saturation(std::size_t i) const {
+    const Backlog& x = spread_.cycle.rings[i].backlog;
+    RingLoad ring = quiet_.core.rings[i];
+    const double fitting = fitting_share(outage_, ring);
+    ring.slots = (ring.slots + 1) / 2;
+    const double most = share_ * (fitting - fitting_share(outage_, ring));
+    const double both = x.lost * x.unused / ((x.lost + x.unused) * (x.taken + x.lost) + 1e-300);
+    return most * both / (most + both + 1e-300);
+  }
+
   /// The dam's loss, within what the spread cycle allows: lumps cost a ring at most the time in
   /// which it runs empty, and save it at most the `relief`.
   double with_lumps(std::size_t i, double spread_loss, double relief) const {
@@ -95,7 +107,11 @@ class Layer {
     const double unused =
         surge.drain * surge.dam.unused * surge.running / quiet_.core.rings[i].arrivals;
     const double loss = std::clamp(surge.loss, spread_loss - relief, spread_loss + unused);
-    return std::min(std::lerp(spread_loss, loss, surge.trust), std::max(spread_loss, 1 - 1e-12));
+    // The dam's loss holds nearer to saturation than its backlog. Given up sooner, its excess would
+    // fade before the spread cycle's loss has begun to rise.
+    const double doubt = (1 - surge.trust) * (1 - surge.trust);
+    return std::min(std::lerp(loss, spread_loss + near_saturation(i), doubt),
+                    std::max(spread_loss, 1 - 1e-12));
   }
 
   /// Outages that bring less than a batch lengthen the next cycles of all rings alike, and the

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "model/polling/branch.hpp"
@@ -108,25 +109,31 @@ class Overflow {
     return time;
   }
 
-  /// The tilted cycle, by Newton's method from above. The decay is stationary in it.
+  /// The polls and the visits in a tilted cycle of this length.
+  double parts(double length) const {
+    double time = fixed_time(length) + core_.rings[index_].limit * tilted_[index_].service;
+    for (std::size_t j = 0; j < tilted_.size(); ++j) {
+      time += others(j) * tilted_[j].service *
+              std::min<double>(core_.rings[j].limit, tilted_[j].arrivals * length);
+    }
+    return time;
+  }
+
+  /// The tilted cycle. Any error in it would show as noise in the loss, magnified by the depth.
   double cycle() const {
     double length = 0;
     for (std::size_t j = 0; j < tilted_.size(); ++j) {
       length +=
           core_.rings[j].count * (core_.poll_time + core_.rings[j].limit * tilted_[j].service);
     }
-    for (int round = 0; round < 20; ++round) {
-      double fixed = fixed_time(length) + core_.rings[index_].limit * tilted_[index_].service;
-      double share = 0;
-      for (std::size_t j = 0; j < tilted_.size(); ++j) {
-        const double limit = core_.rings[j].limit;
-        const bool full = tilted_[j].arrivals * length >= limit;
-        (full ? fixed : share) +=
-            others(j) * tilted_[j].service * (full ? limit : tilted_[j].arrivals);
-      }
-      const double next = fixed / std::max(1 - share, 1e-12);
-      if (next > 0.999 * length) return std::min(next, length);
-      length = next;
+    // Secants from the longest cycle. The parts are concave in the length, so none overshoots.
+    double surplus = length - parts(length);
+    double slope = 1;
+    for (int round = 0; round < 50 && std::abs(surplus) > 1e-9 * length; ++round) {
+      const double step = std::min(surplus / slope, 0.99 * length);
+      length -= step;
+      const double before = std::exchange(surplus, length - parts(length));
+      slope = std::max((before - surplus) / step, 1e-6);
     }
     return length;
   }
@@ -136,6 +143,26 @@ class Overflow {
   std::vector<Tilted> tilted_;
   double decay_ = 0;
 };
+
+/// From 0 to 1: the work of the core's other rings, over that of this one.
+double rivalry(const CoreLoad& core, std::size_t index) {
+  const auto work = [&](const RingLoad& ring) { return ring.arrivals * packet_cost(core, ring); };
+  double all = 0;
+  for (const RingLoad& ring : core.rings) all += ring.count * work(ring);
+  return std::clamp(all / work(core.rings[index]) - 1, 0.0, 1.0);
+}
+
+/// The decay over the whole ring, from the `fitted` one near its bottom and the `far` one beyond.
+/// Both joins are shaped so that the result falls as the load rises.
+double corrected(double fitted, double far, double rivals) {
+  const double near = trusted / fitted;
+  // A faster decay takes over at once. The fit then extrapolates the cycle's variation, which full
+  // batches bound, and which shrinks as a heavier ring saturates.
+  if (far > fitted) return std::lerp(far, fitted, std::pow(near, 6));
+  // A slower one takes over gradually among rings that saturate together. It is then almost 0, and
+  // would hold the result still while the load rises.
+  return std::lerp(far, fitted, near * (1 + rivals * (1 - near)));
+}
 
 }  // namespace
 
@@ -154,12 +181,11 @@ double tail_loss(const CoreLoad& core, std::size_t index, const Backlog& backlog
   const double loss = backlog.lost / (backlog.taken + backlog.lost);
   const double depth = ring.slots - ring.limit;
   if (backlog.decay * depth <= trusted || backlog.edge_flow <= 0) return loss;
-  // The fit's loss is in proportion to z / (e^z - 1), for z = decay·depth. Only z is corrected, and
-  // it falls with the load and grows with the ring, so the loss stays monotone in both.
+  // The fit's loss is in proportion to z / (e^z - 1), for z = decay·depth. Only z is corrected.
   const double fitted = backlog.decay * depth;
-  const double exact = trusted + tail_decay(core, index) * depth * (1 - trusted / fitted);
-  return backlog.edge_flow / (backlog.taken + backlog.lost) * exact / fitted * std::expm1(-fitted) /
-         -std::expm1(exact);
+  const double exact = corrected(fitted, tail_decay(core, index) * depth, rivalry(core, index));
+  return backlog.edge_flow / (backlog.taken + backlog.lost) * std::min(1.0, exact / fitted) *
+         std::expm1(-fitted) / -std::expm1(exact);
 }
 
 }  // namespace sojourn::polling

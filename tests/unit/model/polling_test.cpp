@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <map>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -108,6 +110,32 @@ void check_sane(const SwitchReport& report) {
     CHECK((*port.loss >= 0 && *port.loss < 1));
     CHECK((*port.occupancy >= 0 && *port.occupancy <= 1));
   }
+}
+
+/// One core with several rings, of which the first two are often almost equally busy.
+Network random_core(unsigned seed) {
+  std::mt19937 bits(seed);
+  const auto between = [&](double low, double high) {
+    return std::lerp(low, high, std::ldexp(static_cast<double>(bits()), -32));
+  };
+  const auto one_of = [&](const Vector& values) { return values[bits() % values.size()]; };
+  Network network = network_of("batch: 1, service: {time: 0.3us}, ports: {a: {arrivals: 1}}");
+  PollingSwitch& plane = plane_of(network);
+  plane.ring = static_cast<int>(one_of({16, 32, 128, 512}));
+  plane.ports["b"].arrivals = between(one_of({0.3, 0.95}), 1);
+  for (auto port = bits() % 5; port > 0; --port) {
+    plane.ports[std::to_string(port)].arrivals = between(0.05, 1);
+  }
+  if (seed % 4 == 0) return network;
+  plane.ring = static_cast<int>(one_of({128, 256, 512, 1024, 2048}));
+  plane.batch = static_cast<int>(one_of({8, 32, 32, 64}));
+  plane.service.scv = one_of({0, 0.25, 1});
+  plane.batch_time = between(0.15e-6, 1.8e-6);
+  plane.poll_time = between(20e-9, 150e-9);
+  plane.burst = one_of({1, 1, 1, 4, 16});
+  if (seed % 4 == 1) plane.upcall = {one_of({1e-4, 5e-4, 2e-3}), between(20e-6, 120e-6)};
+  if (seed % 4 == 2) plane.stalls = {between(5, 40), between(0.1e-3, 2e-3), one_of({0, 0.4, 1})};
+  return network;
 }
 
 constexpr auto batching =
@@ -234,6 +262,22 @@ TEST_CASE("loss grows with the load and falls with the ring", "[slow]") {
     CHECK(loss <= before);
     before = loss;
   }
+}
+
+TEST_CASE("no port of a random switch loses less as all load rises", "[slow]") {
+  const unsigned seed = GENERATE(range(0U, 120U));
+  const Network full = at_load(random_core(seed), 1);
+  std::map<std::string, double> before;
+  for (int permille = 50; permille <= 2000; permille += std::abs(permille - 1000) > 70 ? 20 : 2) {
+    for (const auto& [name, port] : answer(scale_traffic(full, permille / 1000.0)).ports) {
+      if (*port.loss < before[name] - 1e-12) {
+        FAIL("seed " << seed << ", load " << permille << " permille, port " << name << ": "
+                     << before[name] << ", then " << *port.loss);
+      }
+      before[name] = *port.loss;
+    }
+  }
+  CHECK(before["a"] > 0.4);
 }
 
 TEST_CASE("figures are continuous through load 1") {
