@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "model/polling/backlog.hpp"
+
 namespace sojourn::polling {
 namespace {
 
@@ -33,12 +35,15 @@ class Dams {
   Dams(const CoreLoad& core, const Outage& outage, const std::vector<Phase>& phases)
       : core_(core), outage_(outage), phases_(phases), work_variance_(work_variance(core)) {
     double fitting = 0;
+    double slots = 0;
     for (const RingLoad& ring : core.rings) {
       arrivals_ += ring.count * ring.arrivals;
+      slots += ring.count * static_cast<double>(ring.slots);
       fitting += ring.count * ring.arrivals * fitting_share(outage, ring);
     }
     fitting_ = fitting / arrivals_;
-    if (phases.size() == core.rings.size()) any_busy_ = rough_busy(phases.size() - 1, fitting_);
+    held_ = 1 + slots / (arrivals_ * outage.mean);
+    if (phases.size() == core.rings.size()) all_idle_ = rough_idle(phases.size() - 1);
     surges_.reserve(phases.size());
   }
 
@@ -59,17 +64,19 @@ class Dams {
   double empty_rate(std::size_t phase) const {
     const double fast = busy_rate(phase);
     const double slow = std::min(fast, outage_.per_second + outage_.per_packet * arrivals_);
-    const double own = std::min(any_busy_, rough_busy(phase, fitting_));
+    const double own = rough_idle(phase);
     // Not quite the conditional chance, which for two nearly saturated rings would be 0 / 0.
-    return slow + (fast - slow) * (any_busy_ - own) / (1 - 0.8 * own);
+    return std::lerp(slow, fast, std::max(0.0, own - all_idle_) / (0.2 + 0.8 * own));
   }
 
-  /// The share of the running time in which the ring is backlogged, if `kept` of its jumps fit.
-  double rough_busy(std::size_t phase, double kept) const {
-    const double length = outage_.mean * phases_[phase].time * kept;
-    const double slow =
-        std::min(busy_rate(phase), outage_.per_second + outage_.per_packet * arrivals_);
-    return std::min(1.0, slow * length / std::max(1 - (busy_rate(phase) - slow) * length, 1e-300));
+  /// The share of the running time in which the ring is not backlogged, were its backlog a finite
+  /// queue of outages. An endless one would saturate abruptly, and the loss dip there.
+  double rough_idle(std::size_t phase) const {
+    const double length = outage_.mean * phases_[phase].time * fitting_;
+    const double fast = busy_rate(phase);
+    const double slow = std::min(fast, outage_.per_second + outage_.per_packet * arrivals_);
+    const double run = geometric_run(-std::log(fast * length), held_).log_total;
+    return 1 / (1 + slow * length * std::exp(std::min(run, 500.0)));
   }
 
   /// The share of the running time that the next ring needs for the packets that it keeps.
@@ -211,8 +218,11 @@ class Dams {
   double work_variance_;
   double arrivals_ = 0;
   double fitting_ = 0;
-  /// The share of the running time in which the heaviest ring is backlogged.
-  double any_busy_ = 1;
+  /// The length of a queue of outages: the outage being drained, and those whose packets the rings
+  /// hold.
+  double held_ = 1;
+  /// The share of the running time in which not even the heaviest ring is backlogged.
+  double all_idle_ = 0;
   std::vector<Surge> surges_;
 };
 
