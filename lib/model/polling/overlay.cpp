@@ -107,11 +107,14 @@ class Layer {
     const double unused =
         surge.drain * surge.dam.unused * surge.running / quiet_.core.rings[i].arrivals;
     const double loss = std::clamp(surge.loss, spread_loss - relief, spread_loss + unused);
+    // Without the dam, relief is granted slowly enough for the loss to keep rising with the load.
+    const Backlog& x = spread_.cycle.rings[i].backlog;
+    const double granted = std::min(relief, 0.1 * x.lost / (x.taken + x.lost));
+    const double saturated = spread_loss - granted + near_saturation(i);
     // The dam's loss holds nearer to saturation than its backlog. Given up sooner, its excess would
     // fade before the spread cycle's loss has begun to rise.
     const double doubt = (1 - surge.trust) * (1 - surge.trust);
-    return std::min(std::lerp(loss, spread_loss + near_saturation(i), doubt),
-                    std::max(spread_loss, 1 - 1e-12));
+    return std::min(std::lerp(loss, saturated, doubt), std::max(spread_loss, 1 - 1e-12));
   }
 
   /// Outages that bring less than a batch lengthen the next cycles of all rings alike, and the

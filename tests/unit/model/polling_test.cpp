@@ -138,6 +138,23 @@ Network random_core(unsigned seed) {
   return network;
 }
 
+/// Sweeps from load 0.05 to 2, finely near 1.
+void check_rising_losses(const Network& network) {
+  const Network full = at_load(network, 1);
+  std::map<std::string, double> before;
+  for (int permille = 50; permille <= 2000; permille += std::abs(permille - 1000) > 70 ? 20 : 2) {
+    const SwitchReport report = answer(scale_traffic(full, permille / 1000.0));
+    for (const auto& [name, port] : report.ports) {
+      if (*port.loss < before[name] - 1e-12) {
+        FAIL("port " << name << " loses " << before[name] << ", then " << *port.loss << " at "
+                     << permille << " permille");
+      }
+      before[name] = *port.loss;
+    }
+  }
+  CHECK(before["a"] > 0.4);
+}
+
 constexpr auto batching =
     "service: {time: 0.3us, scv: 0}, batch_time: 1us, poll_time: 40ns, ring: 256, "
     "ports: {a: {arrivals: 5}, b: {arrivals: 3}, c: {arrivals: 1}}";
@@ -266,18 +283,18 @@ TEST_CASE("loss grows with the load and falls with the ring", "[slow]") {
 
 TEST_CASE("no port of a random switch loses less as all load rises", "[slow]") {
   const unsigned seed = GENERATE(range(0U, 120U));
-  const Network full = at_load(random_core(seed), 1);
-  std::map<std::string, double> before;
-  for (int permille = 50; permille <= 2000; permille += std::abs(permille - 1000) > 70 ? 20 : 2) {
-    for (const auto& [name, port] : answer(scale_traffic(full, permille / 1000.0)).ports) {
-      if (*port.loss < before[name] - 1e-12) {
-        FAIL("seed " << seed << ", load " << permille << " permille, port " << name << ": "
-                     << before[name] << ", then " << *port.loss);
-      }
-      before[name] = *port.loss;
-    }
-  }
-  CHECK(before["a"] > 0.4);
+  CAPTURE(seed);
+  check_rising_losses(random_core(seed));
+}
+
+TEST_CASE("no port loses less as the load rises on a core that upcalls dominate", "[slow]") {
+  const std::string stalls =
+      GENERATE("", "stalls: {rate: 20, time: 0.5ms}, ", "stalls: {rate: 50, time: 1ms, scv: 0}, ");
+  check_rising_losses(
+      network_of(stalls +
+                 "service: {time: 60ns, scv: 0}, batch_time: 0.2us, poll_time: 0.1us, "
+                 "ring: 128, upcall: {share: 0.002, time: 92us}, ports: {a: {arrivals: 35}, "
+                 "b: {arrivals: 31}, c: {arrivals: 26}, d: {arrivals: 7}}"));
 }
 
 TEST_CASE("figures are continuous through load 1") {
