@@ -36,19 +36,22 @@ WebSettings read_web(const Value& value) {
 }
 
 void read_advice(const Value& value, Config& config) {
-  value.allow({"calm", "spare", "stale_after", "forget_after", "cautious"});
+  value.allow({"calm", "spare", "stale_after", "forget_after", "cautious", "headroom", "patience"});
   for (const Value& entry : value.entries()) {
     if (entry.key() == "cautious") {
       config.advice.cautious = entry.flag();
       continue;
     }
-    const bool share = entry.key() == "spare";
-    const double number = entry.quantity(share ? Unit::share : Unit::seconds);
+    const bool share = entry.key() == "spare" || entry.key() == "headroom";
+    const Unit other = entry.key() == "patience" ? Unit::none : Unit::seconds;
+    const double number = entry.quantity(share ? Unit::share : other);
     if (number < 0) entry.fail("cannot be negative");
     if (share && number > 1) entry.fail("a share is from 0 to 1; for a percentage write 10%");
   }
   value.read("calm", config.advice.calm, Unit::seconds);
   value.read("spare", config.advice.spare, Unit::share);
+  value.read("headroom", config.advice.headroom, Unit::share);
+  value.read("patience", config.advice.patience, Unit::none);
   value.read("stale_after", config.stale_after, Unit::seconds);
   value.read("forget_after", config.advice.forget_after, Unit::seconds);
 }

@@ -210,7 +210,14 @@ void Engine::run(const std::stop_token& stop) {
     }
     lock.unlock();
     const double start = now();
-    refit();
+    try {
+      refit();
+    } catch (const std::exception& error) {
+      // Old figures must not pass for present ones; with none, scrapes fail and say so.
+      log(Level::error, fmt::format("the refit failed: {}", error.what()));
+      lock.lock();
+      published_.reset();
+    }
     const double work = now() - start;
     rest = std::clamp(interval_ - work, 0.0, rest_per_work * work);
   }

@@ -47,6 +47,7 @@ class Engine {
   /// Shown from the next refit on.
   void actuator_stepped(const std::string& name, ActuatorStatus status);
 
+  /// Null after a refit that failed.
   std::shared_ptr<const Published> published() const;
   /// Waits for another than `last`. Null once `stop` is requested.
   std::shared_ptr<const Published> published_after(const std::shared_ptr<const Published>& last,

@@ -91,10 +91,13 @@ std::optional<Response> route(Engine& engine, const Access& access, const Reques
   if (!probe && document == documents.end())
     return error_response(404, "no such route; see / for a list");
   if (request.method != "GET" && request.method != "HEAD") return wrong_method("GET, HEAD");
+  if (request.path == "/-/healthy") return http::text_response(200, "ok\n");
+  auto published = engine.published();
+  if (!published) return error_response(503, "the last refit failed; see the log");
   if (probe) return http::text_response(200, "ok\n");
 
   if (document->settles && patient && !engine.settled()) return std::nullopt;
-  const auto published = engine.published();
+  if (const auto latest = engine.published()) published = latest;
   return Response{
       .content_type = document->content_type,
       .body = {published, &((*published).*document->text)},

@@ -33,7 +33,7 @@ constexpr double cycle_seconds = 70;
 
 /// From a fifth of the peak up to it and back. It starts just before the trough.
 double load_at(double seconds) {
-  return 0.6 - 0.4 * std::cos(2 * std::numbers::pi * (seconds / cycle_seconds - 0.1));
+  return 0.6 - 0.4 * std::cos(2 * std::numbers::pi * (seconds / cycle_seconds - 0.13));
 }
 
 class DemoSource : public Source {
@@ -64,7 +64,7 @@ std::string_view demo_configuration() {
   return R"(
 interval: 1s
 sources: {}
-advice: {calm: 10s}
+advice: {calm: 10s, headroom: 10%, patience: 1}
 objectives: {latency: 100us, loss: 1e-4}
 switches:
   tor: {kind: buffered, buffers: {shared: 12}}

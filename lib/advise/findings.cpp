@@ -116,7 +116,7 @@ Message stalls(const Evidence& e) {
   const Stalls& stalls = e.plane->stalls;
   const double away = stalls.rate * stalls.time / (1 + stalls.rate * stalls.time);
   // An isolated core loses far less; below this, stalls matter only if they defeat the objectives.
-  if (away < 0.005 && !(e.out_of_cores() && away > 1e-4)) return {};
+  if (away < 0.005 && (!e.out_of_cores() || away <= 1e-4)) return {};
   return fmt::format(
       "A polling core is taken away {} of the time, for {} on average. That causes the latency "
       "tail and loss, and more cores do not cure it: isolate the cores from other tasks.",

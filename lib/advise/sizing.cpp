@@ -224,6 +224,7 @@ SwitchAdvice keep_allocations(const Switch& device, const std::string& reason) {
   SwitchAdvice advice;
   if (const auto* polling = std::get_if<PollingSwitch>(&device.plane)) {
     advice.cores = keep(static_cast<int>(polling->cores.size()));
+    advice.cores->recommended = std::max(advice.cores->recommended, 1);
     advice.cores_by_node = cores_by_node(*polling);
     advice.ring = keep(present_ring(*polling));
     for (const auto& [id, port] : polling->ports) advice.port_rings[id] = ring_of(*polling, port);

@@ -147,7 +147,9 @@ Report Advisor::report(double now) {
   State& state = *state_;
   state.forget(state.switches, state.stated.switches, now);
   state.forget(state.controllers, state.stated.controllers, now);
-  const Fits fits = state.fit();
+  Fits fits = state.fit();
+  for (auto& [name, fit] : fits.switches)
+    fit.stale = state.switches.at(name).stale(now, state.options);
   const Assembly assembly = assemble(fits, state.stated);
   Report report = live_report(fits, assembly);
   report.time = now;

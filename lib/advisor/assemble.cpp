@@ -28,10 +28,18 @@ double requests_per_packet(const Network& network, const Switch& device) {
 /// A switch counts forwarded packets among its own, but a network lists only those that enter.
 void subtract_forwarded(Network& network, const Fits& fits) {
   std::map<std::string, double> forwarded;
-  for (const auto& [name, device] : network.switches) {
-    if (const auto* fifo = std::get_if<FifoSwitch>(&device.plane)) {
-      for (const auto& [next, share] : fifo->forward) forwarded[next] += share * fifo->arrivals;
+  // What reaches a switch without counters goes on from it, so this settles a hop at a time.
+  for (int hop = 0; hop < 64; ++hop) {
+    std::map<std::string, double> next;
+    for (const auto& [name, device] : network.switches) {
+      const auto* fifo = std::get_if<FifoSwitch>(&device.plane);
+      if (fifo == nullptr || fifo->forward.empty()) continue;
+      const double all = fifo->arrivals + (fits.switches.at(name).counted ? 0 : forwarded[name]);
+      for (const auto& [target, share] : fifo->forward) next[target] += share * all;
     }
+    std::erase_if(forwarded, [&](const auto& entry) { return !next.contains(entry.first); });
+    if (next == forwarded) break;
+    forwarded = std::move(next);
   }
   for (const auto& [name, rate] : forwarded) {
     if (!fits.switches.at(name).counted) continue;
@@ -40,6 +48,26 @@ void subtract_forwarded(Network& network, const Fits& fits) {
     const double misses = device.miss * arrivals;
     arrivals = std::max(arrivals - rate, 0.0);
     device.miss = arrivals > 0 ? std::min(misses / arrivals, 1.0) : 0;
+  }
+}
+
+/// A stale switch's last traffic may have moved elsewhere, so it loads a counted controller only
+/// with the requests that no fresh switch explains.
+void discount_stale(Network& network, const Fits& fits) {
+  std::map<std::string, double> fresh;
+  std::map<std::string, double> stale;
+  for (const auto& [name, device] : network.switches) {
+    (fits.switches.at(name).stale ? stale : fresh)[device.controller] +=
+        entering_rate(device) * device.miss;
+  }
+  for (auto& [name, device] : network.switches) {
+    const auto fit = fits.controllers.find(device.controller);
+    if (!fits.switches.at(name).stale || device.miss <= 0 || stale[device.controller] <= 0 ||
+        fit == fits.controllers.end() || !fit->second.traffic_known || !fit->second.solvable())
+      continue;
+    const double rest =
+        network.controllers.at(device.controller).arrivals - fresh[device.controller];
+    device.miss *= std::clamp(rest / stale[device.controller], 0.0, 1.0);
   }
 }
 
@@ -138,6 +166,7 @@ Assembly assemble(const Fits& fits, const Network& stated) {
   cut_links(assembly);
   network.each([&](Network& each) {
     subtract_forwarded(each, fits);
+    discount_stale(each, fits);
     subtract_requests(each, fits);
   });
   return assembly;

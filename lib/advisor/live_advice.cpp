@@ -57,17 +57,8 @@ void follow_load(Sizing& sizing, const SwitchReport& fitted, const Moment& momen
   const double with_headroom = (1 + options.headroom) * bound;
   const double margin = std::max(with_headroom, 1.0);
   const int at_bound = sizing.recommended;
-  int least = at_bound;
-  if (with_headroom > 1) {
-    least = std::max(least, cores_for(with_headroom).recommended);
-  } else if (least > sizing.present && !seen.poor_fit) {
-    // The bound stays just above the highest load seen, so adding cores for its sake alone would
-    // keep it from ever narrowing. Every change is still sized on it.
-    if (const auto enough = cores_for(with_headroom).smallest;
-        enough && *enough <= sizing.present) {
-      least = sizing.present;
-    }
-  }
+  const int least =
+      with_headroom > 1 ? std::max(at_bound, cores_for(with_headroom).recommended) : at_bound;
   const auto sized = [&](double factor) {
     return [&, factor] { return cores_for(margin * factor).recommended; };
   };
@@ -80,11 +71,7 @@ void follow_load(Sizing& sizing, const SwitchReport& fitted, const Moment& momen
                                     .change_cost = options.patience * options.calm},
                                    moment.now, options.calm);
   qualify(sizing, options);
-  if (value < at_bound) {
-    sizing.reason += fmt::format(
-        " The advice stays at {}, which by the estimate would carry {} more than that peak.", value,
-        format_quantity(options.headroom, Unit::share));
-  } else if (value > at_bound) {
+  if (value > at_bound) {
     sizing.reason += fmt::format(
         " The advice is {} because the load keeps moving: it leaves {} of headroom, and falls only "
         "when the saving is worth a change.",
@@ -145,6 +132,8 @@ Sizing live_workers(const Network& cautious, const std::string& controller, cons
                     AdviceMemory& memory) {
   Sizing workers = size_workers(cautious, controller);
   steady(workers, memory.knobs["workers"], moment, [&] {
+    // An overloaded switch hides what the workers do, and passes on too few requests.
+    if (!workers.smallest) return std::max(workers.recommended, workers.present);
     return size_workers(scale_traffic(cautious, 1 + moment.options.spare), controller).recommended;
   });
   return workers;

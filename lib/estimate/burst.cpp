@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/polling/polling.hpp"
+#include "network/limits.hpp"
 
 namespace sojourn {
 
@@ -16,7 +17,7 @@ double fit_burst(Switch device, double observed_batch) {
     if (!(report.mean_batch > 0.0)) break;
     const double ratio = observed_batch / *report.mean_batch;
     // Batches grow in proportion to trains at most, so this step never overshoots.
-    const double next = std::clamp(burst * ratio, 1.0, 4 * observed_batch);
+    const double next = std::clamp(burst * ratio, 1.0, std::min(4 * observed_batch, limits::burst));
     if (std::abs(ratio - 1) < tolerance || next == burst) break;
     burst = next;
   }

@@ -11,7 +11,9 @@ void ControllerEstimator::add(const ControllerCounters& sample, double time, dou
   if (!step) return;
   const auto& [seconds, counted] = *step;
   busy_workers_ = counted.busy_seconds ? Figure(*counted.busy_seconds / seconds) : std::nullopt;
+  if (!counted.requests && rate_.value()) timeline_.discard(seconds);
   if (!counted.requests) return;
+  timeline_.use();
   rate_.add(seconds, *counted.requests, seconds);
   peak_.add(seconds, *rate_.value(), options_.calm);
   service_.add(seconds, *counted.requests, counted.busy_seconds, counted.busy_seconds_squared);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "estimate/count_fields.hpp"
+#include "network/limits.hpp"
 
 namespace sojourn {
 namespace {
@@ -76,10 +77,8 @@ std::optional<SwitchCounters> difference(const SwitchCounters& before, SwitchCou
 std::optional<ControllerCounters> difference(const ControllerCounters& before,
                                              ControllerCounters after, double seconds) {
   if (!subtract(&before, after, seconds)) return std::nullopt;
-  if (after.workers &&
-      !fits(after.busy_seconds, seconds, std::max(*after.workers, before.workers.value_or(1)))) {
-    return std::nullopt;
-  }
+  // The stated workers may be wrong, which the report then says.
+  if (!fits(after.busy_seconds, seconds, limits::workers)) return std::nullopt;
   return after;
 }
 

@@ -53,6 +53,7 @@ struct SwitchFit {
   Variants<Switch> device;
   /// Whether the arrivals come from counters, and so include forwarded packets.
   bool counted = false;
+  bool stale = false;
   bool traffic_known = false;
   bool costs_known = false;
   bool miss_known = false;

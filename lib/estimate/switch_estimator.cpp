@@ -25,6 +25,24 @@ bool lost_a_core(const std::optional<SwitchCounters>& before, const SwitchCounte
                              [&](const auto& core) { return !after.cores->contains(core.first); });
 }
 
+/// A core that is new or has started again counts packets, but gives no difference.
+bool skips_a_core(const SwitchCounters& sample, const SwitchCounters& counted) {
+  return sample.cores && std::ranges::any_of(*sample.cores, [&](const auto& core) {
+           return core.second.packets && !counted.cores->at(core.first).packets;
+         });
+}
+
+bool has_cores(const SwitchCounters& sample) {
+  return sample.cores && !sample.cores->empty();
+}
+
+bool lost_a_port(const TrafficEstimator& traffic, const SwitchCounters& after) {
+  const double noticeable = 0.02 * traffic.rate();
+  return std::ranges::any_of(traffic.ports(), [&](const auto& port) {
+    return !after.ports.contains(port.first) && port.second.peak.value() > noticeable;
+  });
+}
+
 }  // namespace
 
 Switch SwitchEstimator::outline() const {
@@ -81,7 +99,20 @@ void SwitchEstimator::add_symptoms(const SwitchCounters& counted, double seconds
 }
 
 void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
+  const auto& before = timeline_.last();
+  if (before && has_cores(*before) && !has_cores(sample)) {
+    // Half a sample, or a switch that is starting: its cores are unknown, not gone.
+    timeline_.lose();
+    timeline_.interrupt();
+    return;
+  }
+  unplaced_.clear();
+  if (sample.ports.empty()) unplaced_.insert("all");
+  for (const auto& [name, port] : sample.ports) {
+    if (port.queues.empty()) unplaced_.insert(name);
+  }
   complete_layout(sample);
+  const bool port_left = lost_a_port(traffic_, sample);
   const bool partial = lost_a_core(timeline_.last(), sample);
   const auto step = timeline_.add(std::move(sample), time, received);
   if (!step) return;
@@ -89,10 +120,14 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
 
   if (counted.main_thread_packets)
     main_thread_rate_.add(seconds, *counted.main_thread_packets, seconds);
-  if (partial || !traffic_.add(counted, seconds, options_.calm)) {
-    timeline_.interrupt();
+  if (partial || skips_a_core(*timeline_.last(), counted) ||
+      !traffic_.add(counted, seconds, options_.calm)) {
+    timeline_.discard(seconds);
     return;
   }
+  timeline_.use();
+  // A guest that restarts takes its port's peak away, and will be back.
+  if (port_left) timeline_.interrupt();
   const double packets = traffic_.carried();
   if (counted.misses) {
     miss_.add(seconds, *counted.misses, packets);

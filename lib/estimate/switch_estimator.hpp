@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string>
 
 #include "estimate/cores.hpp"
@@ -31,6 +32,7 @@ class SwitchEstimator {
   void add_cores(const SwitchCounters& counted, double seconds);
   void add_symptoms(const SwitchCounters& counted, double seconds, double packets);
   void fit_ports(PollingSwitch& plane, SwitchFit& fit) const;
+  void fit_costs_of(const PollingSwitch& plane, SwitchFit& fit) const;
   void fit_polling(Switch device, SwitchFit& fit) const;
   void fit_queue(Switch device, SwitchFit& fit) const;
   Measured measured() const;
@@ -47,6 +49,8 @@ class SwitchEstimator {
   ServiceEstimator service_;
   RecentRatio miss_;
   RecentPeak peak_misses_;
+  /// Ports whose counters list no queues.
+  std::set<std::string> unplaced_;
   Figure utilization_;
   std::optional<double> burst_;
   RecentRatio lost_upcalls_;

@@ -74,6 +74,12 @@ void SwitchEstimator::fit_ports(PollingSwitch& plane, SwitchFit& fit) const {
     const auto* traffic = found == traffic_.ports().end() ? nullptr : &found->second;
     if (traffic != nullptr) port.arrivals = traffic->rate();
     if (sample.cores) port.queues = placed_queues(counters, plane.cores, traffic);
+    // Such a port has a ring on every core, however many. Only a skew is worth keeping.
+    const auto even = [&](const Queue& queue) {
+      return queue.share * static_cast<double>(port.queues.size()) < 1.1;
+    };
+    if (sample.cores && unplaced_.contains(name) && std::ranges::all_of(port.queues, even))
+      port.queues.clear();
     if (counters.node) port.node = counters.node;
     if (counters.ring) port.ring = counters.ring;
     if (!port.ring && plane.ring == PollingSwitch{}.ring) unsized.push_back(name);
@@ -87,25 +93,13 @@ void SwitchEstimator::fit_ports(PollingSwitch& plane, SwitchFit& fit) const {
   }
 }
 
-void SwitchEstimator::fit_polling(Switch device, SwitchFit& fit) const {
-  const auto& sample = timeline_.last();
-  // A bare total scales the stated ports' mix.
-  const bool total_only = sample && !sample->cores && sample->ports.size() == 1 &&
-                          sample->ports.contains("all") && entering_rate(device) > 0;
-  if (total_only && traffic_.known()) {
-    device = scale_traffic(device, traffic_.rate() / entering_rate(device));
-  }
-  auto& plane = std::get<PollingSwitch>(device.plane);
-  if (sample && !total_only) fit_ports(plane, fit);
-  cores_.describe(plane);
-  fit.device = {device, device, device, device};
-
+void SwitchEstimator::fit_costs_of(const PollingSwitch& plane, SwitchFit& fit) const {
   const auto& costs = cores_.costs();
   const bool stated = std::ranges::all_of(plane.ports, [&](const auto& port) {
     return port.second.service.value_or(plane.service).known();
   });
   // What a user measured under load is better than what an idle core shows.
-  if (costs && !(stated && !costs->bounded)) {
+  if (costs && (!stated || costs->bounded)) {
     set_costs(fit.device.estimate, costs->estimate);
     set_costs(fit.device.fastest, costs->cheapest);
     set_costs(fit.device.slowest, costs->dearest);
@@ -121,13 +115,29 @@ void SwitchEstimator::fit_polling(Switch device, SwitchFit& fit) const {
           "real capacity is probably much higher.");
     }
   }
-  if (costs && costs->bounded && !counts_spells(*sample) &&
+  if (costs && costs->bounded && !counts_spells(*timeline_.last()) &&
       costs->dearest.per_packet(plane.batch) > 2 * costs->cheapest.per_packet(plane.batch)) {
     fit.notes.emplace_back(
         "The bounds are wide because only small batches have been seen. On Open vSwitch, "
         "other_config:pmd-perf-metrics=true would show the occasional large ones.");
   }
   fit.costs_known = (costs || stated) && !plane.ports.empty() && !plane.cores.empty();
+}
+
+void SwitchEstimator::fit_polling(Switch device, SwitchFit& fit) const {
+  const auto& sample = timeline_.last();
+  // A bare total scales the stated ports' mix.
+  const bool total_only = sample && !sample->cores && sample->ports.size() == 1 &&
+                          sample->ports.contains("all") && entering_rate(device) > 0;
+  if (total_only && traffic_.known()) {
+    device = scale_traffic(device, traffic_.rate() / entering_rate(device));
+  }
+  auto& plane = std::get<PollingSwitch>(device.plane);
+  if (sample && !total_only) fit_ports(plane, fit);
+  cores_.describe(plane);
+  fit.device = {device, device, device, device};
+
+  fit_costs_of(plane, fit);
   if (plane.cores.empty()) fit.notes.emplace_back("The switch has no polling cores.");
   if (cores_.sleep_share() > noticeable_sleep) {
     fit.notes.push_back(fmt::format(

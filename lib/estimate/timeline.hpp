@@ -35,13 +35,22 @@ class Timeline {
     // An average over a gap may hide a peak.
     const bool gap = usual_seconds_ > 0 && seconds > 3 * usual_seconds_;
     watched_seconds_ = counted && !gap ? watched_seconds_ + seconds : 0;
-    if (!counted) return std::nullopt;
+    if (!counted) {
+      if (!first) discard(std::max(seconds, 0.0));
+      return std::nullopt;
+    }
     usual_seconds_ = gap ? 2 * usual_seconds_ : std::max(seconds, usual_seconds_ / 2);
     return Step{seconds, *std::move(counted)};
   }
 
   /// The last interval left some traffic unseen, or made older evidence void.
   void interrupt() { watched_seconds_ = 0; }
+  /// Whether the last interval gave rates. Samples that keep coming but give none are stale too.
+  void use() { discards_ = 0; }
+  void discard(double seconds) {
+    discarded_seconds_ = (discards_++ > 0 ? discarded_seconds_ : 0) + seconds;
+    interrupt();
+  }
   void lose() { lost_ = true; }
 
   const std::optional<Sample>& last() const { return last_; }
@@ -52,7 +61,8 @@ class Timeline {
   double watched_seconds() const { return watched_seconds_; }
   /// A device that reports rarely is given three of its own pauses, up to ten minutes.
   bool stale(double now, double after) const {
-    return lost_ || now - received_ > std::max(after, std::min(3 * pause_, 600.0));
+    return lost_ || (discards_ >= 3 && discarded_seconds_ > after) ||
+           now - received_ > std::max(after, std::min(3 * pause_, 600.0));
   }
 
  private:
@@ -65,6 +75,8 @@ class Timeline {
   double pause_ = 0;
   double usual_seconds_ = 0;
   double watched_seconds_ = 0;
+  double discards_ = 0;
+  double discarded_seconds_ = 0;
   bool lost_ = false;
 };
 

@@ -108,6 +108,7 @@ void add_drops(std::vector<double>& packets, double drops) {
 
 void learn_queue_weights(std::vector<double>& weights, const PortCounters& port) {
   std::vector<double> seen;
+  seen.reserve(port.queues.size());
   const bool counted =
       std::ranges::all_of(port.queues, [](const auto& q) { return q.packets.has_value(); });
   const bool rated =
@@ -181,14 +182,17 @@ bool TrafficEstimator::add(const SwitchCounters& counted, double seconds, double
 
   learn_mix(counted, seconds);
   const std::vector<Cell> cells = split(counted, seconds, *carried, ports_);
-  const bool port_drops =
-      std::ranges::any_of(counted.ports, [](const auto& p) { return p.second.drops.has_value(); });
-  const double switch_drops = port_drops ? 0 : counted.drops.value_or(0);
+  Count port_drops;
+  for (const auto& [name, port] : counted.ports) {
+    if (port.drops) port_drops = port_drops.value_or(0) + *port.drops;
+  }
+  const double switch_drops = std::max(counted.drops.value_or(0) - port_drops.value_or(0), 0.0);
   double all_drops = 0;
   auto cell = cells.begin();
   for (auto& [name, known] : ports_) {
     const PortCounters& port = counted.ports.at(name);
     std::vector<double> packets;
+    packets.reserve(port.queues.size());
     for (std::size_t i = 0; i < port.queues.size(); ++i) packets.push_back((cell++)->packets);
     const double taken = total(packets);
     const bool by_ratio = known.carried > 0.0 && taken > 0;

@@ -71,6 +71,7 @@ bool BusyCycles::usage_is_current(const Interval& interval) {
     steady_rate_.reset();
   }
   steady_rate_ = steady_rate_.value_or(rate);
+  if (queues != queue_count_) long_run_ = {};
   queue_count_ = queues;
   // Until a change has been seen, the load is taken to have been steady before the first read.
   if (!steady_seconds_) return true;
@@ -90,6 +91,21 @@ Count BusyCycles::derived(const Interval& interval, double used) {
   const Range now = busy_total(after);
   if (!idle_pass_cycles_) {
     idle_pass_cycles_ = (*after.used_cycles - (now.least + now.most) / 2) / *after.idle_iterations;
+  }
+  if (const auto usage = queues != nullptr ? busy_usage(*queues) : std::nullopt) {
+    // Over several windows the usage's lag averages out, however the load moves.
+    const double memory = 6 * window;
+    const double kept = std::exp(-seconds / memory);
+    long_run_ = {
+        kept * long_run_.seconds + seconds,
+        kept * long_run_.idle_cycles + used - (usage->least + usage->most) / 2 * hertz * seconds,
+        kept * long_run_.idle_passes + idle_passes};
+    if (long_run_.seconds > 0.6 * memory && long_run_.idle_cycles > 0) {
+      const double slack = ((usage->most - usage->least) / 2 + 0.02) * hertz * long_run_.seconds;
+      *idle_pass_cycles_ =
+          std::clamp(*idle_pass_cycles_, (long_run_.idle_cycles - slack) / long_run_.idle_passes,
+                     (long_run_.idle_cycles + slack) / long_run_.idle_passes);
+    }
   }
   double busy = used - idle_passes * *idle_pass_cycles_;
   if (const auto usage = queues != nullptr && current ? busy_usage(*queues) : std::nullopt) {

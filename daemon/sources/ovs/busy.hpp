@@ -37,6 +37,14 @@ class BusyCycles {
   Count derived(const Interval& interval, double used);
   bool usage_is_current(const Interval& interval);
 
+  /// Fading sums, with the idle cycles that the usage implies.
+  struct LongRun {
+    double seconds = 0;
+    double idle_cycles = 0;
+    double idle_passes = 0;
+  };
+
+  LongRun long_run_;
   std::optional<double> idle_pass_cycles_;
   std::optional<double> steady_rate_;
   std::optional<double> steady_seconds_;

@@ -235,6 +235,40 @@ TEST_CASE("no fault in the counters or the clock gives a wrong rate") {
   }
 }
 
+TEST_CASE("samples that give no rate make a switch stale") {
+  Advisor advisor;
+  advisor.observe(counted(0, 0));
+  advisor.observe(counted(5, 5000));
+  for (int t = 10; t <= 40; t += 5) advisor.observe({.time = 1.0 * t, .switches = {{"s", {}}}});
+  CHECK(advisor.report(40).switches.at("s").observation->stale);
+}
+
+TEST_CASE("neither a port that leaves nor a sample without cores lowers the advice") {
+  Scenario scenario(two_cores, "", {.calm = 20});
+  scenario.run(40, 0.8);
+  const int before = scenario.report().advice->cores->recommended;
+  Counters sample = scenario.sample();
+  SwitchCounters& vs = sample.switches.at("vs");
+  SECTION("port") {
+    vs.ports.erase("a");
+  }
+  SECTION("cores") {
+    vs = {.packets = vs.packets};
+  }
+  scenario.advisor.observe(sample);
+  CHECK(before > 1);
+  CHECK(scenario.report().advice->cores->recommended >= before);
+}
+
+TEST_CASE("a port that lists no queues has a ring on every core that is added") {
+  Advisor advisor;
+  for (const double t : {0.0, 5.0, 10.0}) {
+    const CoreCounters core{.packets = 3e6 * t, .batches = 3e6 / 32 * t, .busy_seconds = t};
+    advisor.observe({.time = t, .switches = {{"s", {.drops = 2e6 * t, .cores = {{{"1", core}}}}}}});
+  }
+  CHECK(advisor.report(10).switches.at("s").advice->cores->smallest == 2);
+}
+
 TEST_CASE("a step in the rate shows in one interval") {
   Advisor advisor;
   for (int i = 0; i <= 10; ++i) advisor.observe(counted(i, 1000 * i));

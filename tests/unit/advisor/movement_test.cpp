@@ -7,7 +7,7 @@ using namespace sojourn;
 namespace {
 
 // A core carries 3.1 Mpps, so a load of 1 is one core's work.
-const std::string host = R"(switches:
+const std::string one_core = R"(switches:
   vs: {kind: polling, cores: 1, service: {time: 0.3us, scv: 0}, batch_time: 0.6us,
        poll_time: 25ns, ports: {a: {arrivals: 3.1Mpps, queues: 12}}})";
 
@@ -41,7 +41,8 @@ TEST_CASE("a surplus is given back once it has cost as much as a change") {
 }
 
 TEST_CASE("a load that keeps climbing gets headroom until it is level", "[slow]") {
-  Scenario scenario(host, "objectives: {loss: 1e-4}", {.calm = 20, .headroom = 1, .patience = 100});
+  Scenario scenario(one_core, "objectives: {loss: 1e-4}",
+                    {.calm = 20, .headroom = 1, .patience = 100});
   follow(scenario, 40, 0.8);
   follow(scenario, 40, 1.5);
   CHECK(follow(scenario, 40, 2.4) >= 5);
