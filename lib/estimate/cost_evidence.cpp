@@ -23,8 +23,7 @@ int bin_of(double batch) {
 
 /// How far a sample can lie from the straight line in 1 / batch, however long it is.
 double bias(const CostSample& sample) {
-  // A spell starts on caches that a stall has just emptied, so it reads a little dear.
-  if (sample.spell) return 0.08 + 0.3 / (sample.batch * sample.batch);
+  if (sample.spell) return 0.1 + 0.3 / (sample.batch * sample.batch);
   const double cold = std::min(1.5, 0.2 * warm_share / sample.busy_share);
   return 0.03 + 0.3 / (sample.batch * sample.batch) + cold;
 }

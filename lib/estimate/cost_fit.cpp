@@ -16,6 +16,9 @@ constexpr double grid_reach = 4;
 constexpr double drift = 0.05;
 // How far cores of one switch differ in log cost, through their traffic or their hardware.
 constexpr double core_spread = 0.5;
+// A spell starts on caches that a stall has just emptied. With real traffic it cost a tenth to a
+// quarter more than saturation did; this is the least of that.
+constexpr double spell_excess = 0.1;
 // Two standard deviations give 95%.
 constexpr double reach = 2;
 
@@ -50,7 +53,8 @@ Line fit_line(const CostEvidence& core, double ratio, int batch) {
     const double variance = bin.bias * bin.bias * state_variance + bin.noise();
     const double shape = std::log((1 + ratio * bin.inverse_batch) / (1 + ratio / batch));
     const double unit = 1 - bin.bias * unit_state;
-    const double level = bin.log_cost - shape - bin.bias * level_state;
+    const double level =
+        bin.log_cost - (index < 0 ? spell_excess : 0) - shape - bin.bias * level_state;
     weights += unit * unit / variance;
     first += unit * level / variance;
     second += level * level / variance;
