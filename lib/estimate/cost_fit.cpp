@@ -88,10 +88,11 @@ Posterior posterior(const std::vector<const CostEvidence*>& cores, const CostEvi
   for (int i = -grid_steps; i <= grid_steps; ++i) {
     const double z = grid_reach * i / grid_steps;
     const double ratio = prior.ratio * std::exp(prior_spread * z);
-    // Cores share their biases, so eight of them are hardly more evidence than one.
+    // Cores share their biases, so the one that has seen the most speaks for all.
     double misfit = 0;
-    for (const CostEvidence* core : cores) misfit += fit_line(*core, ratio, prior.batch).misfit;
-    misfit /= static_cast<double>(cores.size());
+    for (const CostEvidence* core : cores) {
+      misfit = std::max(misfit, fit_line(*core, ratio, prior.batch).misfit);
+    }
     grid.push_back({std::log(ratio), -(z * z + misfit) / 2, fit_line(focus, ratio, prior.batch)});
     best = std::max(best, grid.back().log_weight);
   }

@@ -69,7 +69,7 @@ def slow_ovs(ovs):
 def scale(start):
     def start_on(ovs, **settings):
         return start("serve", run_dir=ovs.folder, config=json.dumps({
-            "interval": "200ms", "objectives": {"occupancy": 2e-4}, "advice": {"calm": "1s"},
+            "interval": "200ms", "objectives": {"occupancy": 5e-5}, "advice": {"calm": "1s"},
             "actuator": {"a": {"kind": "ovs", "cpus": [1, 0], **QUICK, **settings}}}))
     return start_on
 

@@ -42,7 +42,7 @@ TEST_CASE("a surplus is given back once it has cost as much as a change") {
 
 TEST_CASE("a load that keeps climbing gets headroom until it is level", "[slow]") {
   Scenario scenario(one_core, "objectives: {loss: 1e-4}",
-                    {.calm = 20, .headroom = 1, .patience = 100});
+                    {.calm = 20, .cautious = false, .headroom = 1, .patience = 100});
   follow(scenario, 40, 0.8);
   follow(scenario, 40, 1.5);
   CHECK(follow(scenario, 40, 2.4) >= 5);
