@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/bounded.hpp"
+
 namespace sojourn::buffered {
 namespace {
 
@@ -44,7 +46,7 @@ SteadyState miss_once(Chain& chain) {
     const double step = secant ? gap * (chance - chance_before) / (gap_before - gap) : gap;
     chance_before = chance;
     gap_before = gap;
-    chance = std::clamp(chance + step, miss / (1 + miss), miss);
+    chance = bounded(chance + step, miss / (1 + miss), miss);
   }
   state.measures.convergence = convergence;
   return state;

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "model/bounded.hpp"
 #include "model/buffered/truncation.hpp"
 
 namespace sojourn::buffered {
@@ -91,7 +92,7 @@ SteadyState solve_apart(const Chain& chain, double budget) {
     const double step = surplus_now * (answers - before) / (surplus_before - surplus_now);
     before = answers;
     surplus_before = surplus_now;
-    answers = std::clamp(answers + step, answers / 2, std::min(2 * answers, chain.rate));
+    answers = bounded(answers + step, answers / 2, std::min(2 * answers, chain.rate));
   }
 
   Measures& measures = state.measures;

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "model/bounded.hpp"
+
 namespace sojourn::buffered {
 namespace {
 
@@ -22,7 +24,7 @@ double data_arrivals(const Chain& chain) {
 /// The most that the processor can miss with the given arrivals at its data buffer.
 double estimate_misses(const Chain& chain, double arrivals, double answers) {
   if (chain.shared()) return chain.miss * std::min(arrivals + answers, chain.rate);
-  return chain.miss * std::clamp(chain.rate - answers, 0.0, arrivals);
+  return chain.miss * bounded(chain.rate - answers, 0.0, arrivals);
 }
 
 /// Each count as a queue by itself.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "model/bounded.hpp"
 #include "model/gamma.hpp"
 
 namespace sojourn::polling {
@@ -33,7 +34,7 @@ std::array<double, 4> lower_moments(const Branch& branch, double x) {
   // Far below the mean the differences are rounding errors, which the bound removes.
   double most = 1 - over[0];
   for (std::size_t n = 0; n < moments.size(); ++n) {
-    moments[n] = std::clamp(moments[n] - over[n], 0.0, most);
+    moments[n] = bounded(moments[n] - over[n], 0.0, most);
     most *= x;
   }
   return moments;

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "model/bounded.hpp"
 #include "model/polling/anderson.hpp"
 #include "model/polling/root.hpp"
 
@@ -72,7 +73,7 @@ class Balance {
 
   void confine(Unknowns& unknowns) const {
     unknowns[0] = std::min(unknowns[0], longest());
-    unknowns[1] = std::clamp(unknowns[1], 0.0, std::min(nap_ / unit_, std::exp(unknowns[0])));
+    unknowns[1] = bounded(unknowns[1], 0.0, std::min(nap_ / unit_, std::exp(unknowns[0])));
     for (std::size_t i = first_ring; i < unknowns.size(); ++i) {
       unknowns[i] = std::max(unknowns[i], 0.0);
     }
@@ -243,7 +244,7 @@ class Balance {
     surplus_ = std::log(cycle_.length / parts);
     const double firmness =
         std::max(std::max(cycle_.length, parts) - visits_slope - sleep_slope, 1e-9 * parts);
-    const double step = free_ ? std::clamp((parts - cycle_.length) / firmness, -1.0, 1.0) : 0;
+    const double step = free_ ? bounded((parts - cycle_.length) / firmness, -1.0, 1.0) : 0;
     image[0] = std::min(unknowns[0] + step, longest());
     image[1] = (sleep + sleep_slope * step) / unit_;
   }
@@ -286,9 +287,9 @@ Convergence iterate(Balance& balance, Unknowns& point, int budget) {
     if (state.residual > 2 * before) anderson.forget();
     anderson.advance(point, image);
     // Extrapolation is trusted only so far.
-    point[0] = std::clamp(point[0], image[0] - 0.2, image[0] + 0.2);
+    point[0] = bounded(point[0], image[0] - 0.2, image[0] + 0.2);
     for (std::size_t i = 1; i < point.size(); ++i) {
-      point[i] = std::clamp(point[i], image[i] / 3, 3 * image[i] + 1);
+      point[i] = bounded(point[i], image[i] / 3, 3 * image[i] + 1);
     }
   }
   return state;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "model/bounded.hpp"
 #include "model/polling/backlog.hpp"
 
 namespace sojourn::polling {
@@ -62,10 +63,9 @@ Grid fill_grid(const Dam& dam, const Excess& excess, double width) {
   // How far into the cell `lag` above it a jump from a uniform level in one cell reaches.
   std::array<double, cells> reach{};
   const auto& second = excess.second;
-  reach[0] = std::clamp(excess.first[0] - (second[0] - second[1]) / width, 0.0, width / 2);
+  reach[0] = bounded(excess.first[0] - (second[0] - second[1]) / width, 0.0, width / 2);
   for (std::size_t lag = 1; lag < cells; ++lag) {
-    reach[lag] =
-        std::clamp((second[lag - 1] - 2 * second[lag] + second[lag + 1]) / width, 0.0, width);
+    reach[lag] = bounded((second[lag - 1] - 2 * second[lag] + second[lag + 1]) / width, 0.0, width);
   }
   Grid grid;
   place_ripple(dam, width, grid);
@@ -133,7 +133,7 @@ DamSolution solve_dam(const Dam& dam) {
     overflow += jumping * std::max(0.0, near - far) / width;
     spilled += jumping * (near + far) / 2;
   }
-  const double cut = std::clamp((split - span) / width, 0.0, beyond);
+  const double cut = bounded((split - span) / width, 0.0, beyond);
   for (std::size_t part = 0; part < 2; ++part) {
     const double from = part == 0 ? 0 : cut;
     const double count = (part == 0 ? cut : beyond) - from;

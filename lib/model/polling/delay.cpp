@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "model/bounded.hpp"
 #include "model/polling/tail.hpp"
 
 namespace sojourn::polling {
@@ -48,8 +49,7 @@ double mean_backlog(const CoreLoad& core, const RingLoad& ring, const Cycle& cyc
       (core.burst - 1) * kept;
   const double slots = ring.slots;
   const double weight = x.full;
-  return (1 - weight) * std::clamp(by_area, 0.0, slots) +
-         weight * std::clamp(by_crossing, 0.0, slots);
+  return (1 - weight) * bounded(by_area, 0.0, slots) + weight * bounded(by_crossing, 0.0, slots);
 }
 
 /// The cycle as one ring sees it.
@@ -125,7 +125,7 @@ Waits split_wait(const RingLoad& ring, const Cycle& cycle, const Backlog& x,
   const double further = waits.late * steps * around.full_cycle;
   const double rests = std::max(1 - waits.idle, 1e-300) * (1 + waits.shut) / 2;
   const double length =
-      std::clamp((waiting - further) / rests, std::min(busy_cycle, longest), longest);
+      bounded((waiting - further) / rests, std::min(busy_cycle, longest), longest);
   const double fit = waiting / (rests * length + further);
   waits.cycle = length * fit;
   waits.step = around.full_cycle * fit;
@@ -133,7 +133,7 @@ Waits split_wait(const RingLoad& ring, const Cycle& cycle, const Backlog& x,
   waits.step_variance = 2 * variance / (1 - around.echo) * fit * fit;
   // A packet meets cycles in proportion to their length. For gamma cycles that gives the variation.
   const double least = std::min(1.0, around.variance / (waits.cycle * waits.cycle)) / 2;
-  waits.scv = std::clamp(1 - busy_cycle / waits.cycle, least, 1.0);
+  waits.scv = bounded(1 - busy_cycle / waits.cycle, least, 1.0);
   return waits;
 }
 
@@ -209,7 +209,7 @@ RingSolution measure_ring(const CoreLoad& core, const Cycle& cycle, std::size_t 
   const double late_batch = std::lerp(limit, batch, (1 - waits.late) * trains);
   const double idle_batch = std::min(batch, visit.train() + ring.arrivals * around.polls);
   const double others = batch - waits.late * late_batch - waits.idle * idle_batch;
-  const double prompt_batch = std::clamp(others / std::max(waits.prompt, 1e-300), 1.0, limit);
+  const double prompt_batch = bounded(others / std::max(waits.prompt, 1e-300), 1.0, limit);
 
   Distribution latency;
   latency.add(waits.idle,

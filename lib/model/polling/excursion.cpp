@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "model/bounded.hpp"
 #include "model/polling/root.hpp"
 
 namespace sojourn::polling {
@@ -43,8 +44,8 @@ std::vector<Phase> drain_phases(const CoreLoad& core, const std::vector<double>&
         const double taken =
             rank < first ? std::min<double>(ring.arrivals * phase.cycle, ring.limit) : ring.limit;
         const double visits =
-            std::clamp(nonempty_chance(taken, ring.limit, core.burst) + extra_visits[order[rank]],
-                       taken / ring.limit, 1.0);
+            bounded(nonempty_chance(taken, ring.limit, core.burst) + extra_visits[order[rank]],
+                    taken / ring.limit, 1.0);
         batches += ring.count * visits;
         packets += ring.count * taken;
         parts +=

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "model/bounded.hpp"
 #include "model/polling/backlog.hpp"
 
 namespace sojourn::polling {
@@ -119,7 +120,7 @@ class Dams {
     const double time = (lambda * kept + handed) / drain(last);
     const double busy = std::min(1.0, rate * outage_.mean * time);
     const double blur = lambda * outage_.mean * (1 + outage_.scv) / ring.slots;
-    const double rising = handed > 0 ? std::clamp(rise / handed, 0.0, 1.0) : 0;
+    const double rising = handed > 0 ? bounded(rise / handed, 0.0, 1.0) : 0;
 
     Surge surge{.drain = drain(last)};
     double mean_drain = surge.drain;
@@ -199,7 +200,7 @@ class Dams {
     const double filled = std::min(1.0, level / (surge.busy * room));
     double draining = -surge.busy * room * std::expm1(surge.bulge * std::log1p(-filled));
     // A ring that overflows while the lighter ones drain stays full meanwhile; the dam would not.
-    const double longer = std::clamp(conserved_busy(surge) - surge.busy, 0.0, 1 - surge.busy);
+    const double longer = bounded(conserved_busy(surge) - surge.busy, 0.0, 1 - surge.busy);
     draining += longer * room;
     surge.busy += longer;
     const double all = level + surge.dam.empty * surge.dam.ripple;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "model/bounded.hpp"
 #include "model/polling/surge_delay.hpp"
 
 namespace sojourn::polling {
@@ -63,7 +64,7 @@ class Layer {
       const double added =
           surge.trust * (surge.backlog * gated_factor(i) - displaced(i, solution.backlog));
       const double most = std::max<double>(quiet_.core.rings[i].slots, solution.backlog);
-      solution.backlog = std::clamp(solution.backlog + added, solution.backlog / 2, most);
+      solution.backlog = bounded(solution.backlog + added, solution.backlog / 2, most);
       slower = surge.trust * lumpiness_ * longer_cycles(i);
     }
 
@@ -106,7 +107,7 @@ class Layer {
     const Surge& surge = overlay_.surges[i];
     const double unused =
         surge.drain * surge.dam.unused * surge.running / quiet_.core.rings[i].arrivals;
-    const double loss = std::clamp(surge.loss, spread_loss - relief, spread_loss + unused);
+    const double loss = bounded(surge.loss, spread_loss - relief, spread_loss + unused);
     // Without the dam, relief is granted slowly enough for the loss to keep rising with the load.
     const Backlog& x = spread_.cycle.rings[i].backlog;
     const double granted = std::min(relief, 0.1 * x.lost / (x.taken + x.lost));
