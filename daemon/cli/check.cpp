@@ -3,12 +3,12 @@
 #include <fmt/core.h>
 
 #include "cli/commands.hpp"
-#include "cli/flag.hpp"
 #include "serve/config.hpp"
 #include "sojourn/network_file.hpp"
 #include "sojourn/visible.hpp"
 #include "sojourn/work.hpp"
 #include "util/files.hpp"
+#include "util/reading.hpp"
 
 namespace sojourn::daemon {
 

@@ -4,10 +4,10 @@
 #include <fmt/core.h>
 
 #include "cli/commands.hpp"
-#include "cli/flag.hpp"
 #include "serve/serve.hpp"
 #include "sources/demo.hpp"
 #include "util/log.hpp"
+#include "util/reading.hpp"
 
 namespace sojourn::daemon {
 namespace {

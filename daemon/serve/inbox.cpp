@@ -9,6 +9,7 @@
 #include "sojourn/error.hpp"
 #include "util/clock.hpp"
 #include "util/log.hpp"
+#include "util/remarks.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -41,10 +42,10 @@ void claim_devices(Devices& devices, Owners& owners, const std::string& source, 
     return true;
   });
   if (dropped == 0) return;
-  message += fmt::format("{}'{}'{} left out, since the source '{}' reports that name",
-                         message.empty() ? "" : "; ", first,
+  add_remark(message,
+             fmt::format("'{}'{} left out, since the source '{}' reports that name", first,
                          dropped > 1 ? fmt::format(" and {} more are", dropped - 1) : " is",
-                         *owners.owner(first));
+                         *owners.owner(first)));
 }
 
 }  // namespace
@@ -103,8 +104,7 @@ void Inbox::update(const std::string& source, bool up, std::string message, doub
     message = "its sample was dropped, since too many are waiting for a refit";
     event.counters = {};
   }
-  if (const std::string left_out = census_.admit_some(event.counters); !left_out.empty())
-    message += (message.empty() ? "" : "; ") + left_out;
+  add_remark(message, census_.admit_some(event.counters));
   claim_devices(event.counters.switches, switch_owners_, source, event.received, message);
   claim_devices(event.counters.controllers, controller_owners_, source, event.received, message);
   if (up) {
@@ -137,11 +137,33 @@ void Inbox::source_failed(const std::string& source, const std::string& cause, d
   update(source, false, cause, seconds, {});
 }
 
+/// A switch's misses load its controller, which moves the advice of all that share it.
+void Inbox::refuse_steering(const Counters& counters) const {
+  const Actuation* actuation = settings_.actuation.get();
+  if (actuation == nullptr) return;
+  const auto any_polled = [](const std::set<std::string>& names, const Owners& owners) {
+    return std::ranges::any_of(names, [&](const auto& name) { return owners.owner(name); });
+  };
+  for (const auto& [name, device] : counters.switches) {
+    const std::string* source =
+        device.controller ? controller_owners_.owner(*device.controller) : nullptr;
+    if (source == nullptr || actuation->stated_links.contains({name, *device.controller})) continue;
+    if (!any_polled(actuation->switches, switch_owners_) &&
+        !any_polled(actuation->controllers, controller_owners_))
+      return;
+    throw InputError(fmt::format("switches.{}.controller", name),
+                     fmt::format("the source '{}' reports this controller, and its load may steer "
+                                 "an actuator; to allow that, state this key in the configuration",
+                                 *source));
+  }
+}
+
 bool Inbox::push(Counters counters) {
   const std::scoped_lock lock(mutex_);
   if (settings_.check_push) settings_.check_push(counters);
   refuse_owned("switches", counters.switches, switch_owners_);
   refuse_owned("controllers", counters.controllers, controller_owners_);
+  refuse_steering(counters);
   if (backlog() >= 1) return false;
   census_.admit_all(counters);
   const double received = clock_();

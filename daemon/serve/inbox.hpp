@@ -3,11 +3,13 @@
 #include <condition_variable>
 #include <functional>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <set>
 #include <stop_token>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "export/status.hpp"
@@ -20,6 +22,14 @@ namespace sojourn::daemon {
 
 /// Unix seconds that never fall. Any thread may call it.
 using ReadClock = std::function<double()>;
+
+/// What the actuators follow.
+struct Actuation {
+  std::set<std::string> switches;
+  std::set<std::string> controllers;
+  /// Each switch that the configuration gives a controller, with that controller.
+  std::set<std::pair<std::string, std::string>> stated_links;
+};
 
 struct EngineSettings {
   /// The polled ones.
@@ -39,6 +49,8 @@ struct EngineSettings {
   /// Figures are overdue when they are older than this, or than three intervals, by the grace.
   double stale_after = 15;
   double grace = 15;
+  /// Null without actuators. Shared, since each batch has a copy of the settings.
+  std::shared_ptr<const Actuation> actuation;
 };
 
 /// Where samples wait for the next refit. It decides who may report which device and how much fits,
@@ -83,7 +95,7 @@ class Inbox {
   void source_failed(const std::string& source, const std::string& cause, double seconds);
 
   /// False if too many samples are waiting. Throws InputError for a device that a polled source
-  /// reports, or that would pass a limit.
+  /// reports, that could steer such a device's actuator, or that would pass a limit.
   bool push(Counters counters);
   void push_refused();
 
@@ -101,6 +113,7 @@ class Inbox {
  private:
   void update(const std::string& source, bool up, std::string message, double seconds,
               Counters counters);
+  void refuse_steering(const Counters& counters) const;
   void enqueue(Event event);
   /// How full the queue is; at 1 it takes no more pushes.
   double backlog() const;

@@ -5,7 +5,6 @@
 
 #include <fmt/core.h>
 
-#include "sojourn/error.hpp"
 #include "sojourn/text.hpp"
 #include "util/log.hpp"
 #include "util/parallel.hpp"

@@ -30,6 +30,17 @@ http::Certificate certificate_of(const WebSettings& web) {
   return web.cert_file.empty() ? nullptr : http::load_certificate(web.cert_file, web.key_file);
 }
 
+std::shared_ptr<const Actuation> actuation_of(const Config& config) {
+  if (config.actuators.empty()) return nullptr;
+  Actuation actuation;
+  for (const auto& [name, actuator] : config.actuators)
+    (actuator.controller ? actuation.controllers : actuation.switches).insert(actuator.device);
+  for (const auto& [name, device] : config.stated.switches) {
+    if (!device.controller.empty()) actuation.stated_links.emplace(name, device.controller);
+  }
+  return std::make_shared<const Actuation>(std::move(actuation));
+}
+
 EngineSettings engine_settings(const Config& config) {
   EngineSettings settings{.interval = config.interval,
                           .forget_after = config.advice.forget_after,
@@ -37,7 +48,8 @@ EngineSettings engine_settings(const Config& config) {
                           .check_push = config.check_push,
                           .shard = fmt::format("{}/{}", config.shard.index, config.shard.count),
                           .limits = config.limits,
-                          .stale_after = config.advisor_options().stale_after};
+                          .stale_after = config.advisor_options().stale_after,
+                          .actuation = actuation_of(config)};
   for (const auto& [name, source] : config.sources) settings.sources.insert(name);
   for (const auto& [name, actuator] : config.actuators) {
     settings.actuators.insert(name);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "sojourn/error.hpp"
+#include "util/remarks.hpp"
 
 namespace sojourn::daemon {
 
@@ -19,11 +20,13 @@ Reading screen(Reading reading) {
   };
   std::size_t dropped = std::erase_if(reading.counters.switches, invalid);
   dropped += std::erase_if(reading.counters.controllers, invalid);
+  // The devices have passed one by one, which leaves the sample's own time.
   check_sample(Counters{.time = reading.counters.time});
   if (dropped > 0) {
-    reading.remark +=
-        fmt::format("{}{} left out: {}", reading.remark.empty() ? "" : "; ",
-                    dropped == 1 ? "a device is" : fmt::format("{} devices are", dropped), first);
+    add_remark(
+        reading.remark,
+        fmt::format("{} left out: {}",
+                    dropped == 1 ? "a device is" : fmt::format("{} devices are", dropped), first));
   }
   return reading;
 }

@@ -10,6 +10,7 @@
 #include "sources/source.hpp"
 #include "util/files.hpp"
 #include "util/hash.hpp"
+#include "util/remarks.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -49,8 +50,7 @@ class LimitedSource : public Source {
 
   Reading read(const std::stop_token& stop) override {
     Reading reading = source_->read(stop);
-    const std::string remark = share_.keep(reading.counters);
-    reading.remark += (reading.remark.empty() || remark.empty() ? "" : "; ") + remark;
+    add_remark(reading.remark, share_.keep(reading.counters));
     return reading;
   }
 

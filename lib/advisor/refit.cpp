@@ -65,14 +65,6 @@ bool waits_for_controller(const Devices& devices, const Switch& cautious, double
          !found->second.calm(now, devices.options);
 }
 
-/// Whether a switch's advice may fall.
-bool switch_is_calm(const Devices& devices, const std::string& name, const Switch& cautious,
-                    const Report& report, double now) {
-  return fit_holds(report.switches.at(name)) &&
-         devices.switches.at(name).calm(now, devices.options) &&
-         !waits_for_controller(devices, cautious, now);
-}
-
 /// Whether a controller's advice may fall. An idle switch must not prevent that, and is known to be
 /// idle if the controller counts no requests beyond those of the rest.
 bool controller_is_calm(const Devices& devices, const Fits& fits, const Network& domain,
@@ -97,12 +89,14 @@ void advise_domain(Devices& devices, const Fits& fits, const Network& domain, do
                    const Parallel& parallel, Report& report) {
   const AdvisorOptions& options = devices.options;
   const Report at_peak = domain.switches.size() > 1 ? predict_any(domain) : Report{};
+  // Whether each switch's advice may fall.
   std::vector<std::pair<std::string, bool>> calm;
   calm.reserve(domain.switches.size());
   for (const auto& [name, device] : domain.switches) {
-    calm.emplace_back(name, switch_is_calm(devices, name, device, report, now));
-    if (waits_for_controller(devices, device, now) &&
-        devices.controllers.at(device.controller).stale(now, options))
+    const bool waits = waits_for_controller(devices, device, now);
+    calm.emplace_back(name, !waits && fit_holds(report.switches.at(name)) &&
+                                devices.switches.at(name).calm(now, options));
+    if (waits && devices.controllers.at(device.controller).stale(now, options))
       report.switches.at(name).notes.emplace_back(
           "Nothing is reduced while its controller is stale.");
   }

@@ -28,13 +28,12 @@ bool took_over(const SwitchCounters& before, const SwitchCounters& sample) {
 }  // namespace
 
 void complete_layout(SwitchCounters& sample) {
+  if (sample.ports.empty()) sample.ports["all"];
   if (!sample.cores) {
-    if (sample.ports.empty()) sample.ports["all"];
     for (auto& [name, port] : sample.ports)
       port.queues.resize(std::max<std::size_t>(port.queues.size(), 1));
     return;
   }
-  if (sample.ports.empty()) sample.ports["all"];
   for (auto& [name, port] : sample.ports) {
     std::erase_if(port.queues,
                   [&](const auto& queue) { return !sample.cores->contains(queue.core); });

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness.process import wait_for
+from harness.prometheus import Stage, respond
 
 QUICK = {"cooldown": 0, "trial": 0, "back_off": "1h"}
 RECOMMENDED = 'sojourn_switch_recommended_cores{switch="ovs"}'
@@ -154,6 +155,27 @@ def test_a_push_cannot_steer_it_even_before_the_switch_is_up(start):
     assert daemon.push({"switches": {"ovs": {"packets": 0}}}).status == 400
     await_state(daemon, "failing")
     assert daemon.log().count("cannot read pmd-cpu-mask") == 1
+
+
+def test_a_push_loads_a_polled_controller_only_where_that_is_stated(start, request):
+    exporter = Stage(lambda handler: respond(handler, b"served 5\n"))
+    request.addfinalizer(exporter.stop)
+    config = {"sources": {"page": {"kind": "exporter", "url": exporter.url,
+                                   "controllers": {"name": "ctl", "requests": "served"}}},
+              "controllers": {"ctl": {"workers": 2}}, "interval": "100ms",
+              "switches": {"stated": {"kind": "fifo", "controller": "ctl"}}}
+    actuator = {"kind": "program", "controller": "ctl", "max": 8,
+                "command": ["/bin/true", "{count}"]}
+
+    def answers(**more):
+        daemon = start("serve", config=json.dumps({**config, **more}))
+        daemon.wait_for(lambda: "source page is up" in daemon.log(), "the controller")
+        return [daemon.push({"switches": {name: {"packets": 0, "controller": controller}}})
+                for name, controller in (("stated", "ctl"), ("apart", "own"), ("stray", "ctl"))]
+    assert [answer.status for answer in answers()] == [200, 200, 200]
+    guarded = answers(actuator={"a": actuator})
+    assert [answer.status for answer in guarded] == [200, 200, 400]
+    assert "switches.stray.controller: the source 'page' reports" in guarded[2].text
 
 
 class Pool:

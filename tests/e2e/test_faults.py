@@ -3,6 +3,7 @@ import contextlib
 import http.server
 import json
 import os
+import re
 import signal
 import threading
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness.process import Process, wait_for
+from harness.prometheus import Stage, respond
 
 ADVICE = 'sojourn_controller_recommended_workers{controller="pool"}'
 STALE = 'sojourn_controller_stale{controller="pool"}'
@@ -174,6 +176,22 @@ def test_exported_times_follow_a_step_of_the_wall_clock(wall, step):
                  page=json.loads(daemon.get("/api/v1/overview"))["time"])
     assert times == pytest.approx(dict.fromkeys(times, wall.now()), abs=600)
     assert not any(value for name, value in series.items() if "_stale{" in name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [-YEAR, YEAR])
+def test_a_prometheus_server_is_asked_by_the_stepped_clock(wall, step, request):
+    server = Stage(lambda handler: respond(handler, b'{"status":"success","data":[]}'))
+    request.addfinalizer(server.stop)
+    daemon = wall.start("serve", config=json.dumps({"interval": "100ms", "sources": {
+        "nodes": {"kind": "prometheus", "url": server.url, "preset": "node"}}}))
+
+    def asks_for_the_last_hour():
+        starts = re.findall(r"start=(\d+)", " ".join(path for path, _ in server.requests))
+        return starts and 0 < wall.now() - int(starts[-1]) < 3600
+    daemon.wait_for(asks_for_the_last_hour, "a query")
+    wall.step(step)
+    daemon.wait_for(asks_for_the_last_hour, "a query by the new time")
 
 
 def as_after_a_reboot(state):

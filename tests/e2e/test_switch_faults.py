@@ -218,6 +218,15 @@ def test_bad_answers_are_named_and_put_off_a_reduction(start, roomy, tmp_path, r
     watch.daemon.wait_for(lambda: watch.descriptors() <= descriptors, "no more descriptors")
 
 
+def test_a_switch_from_before_pmd_perf_show_earns_no_reduction(start, roomy, tmp_path, request):
+    unknown = changed(result=None, error=f'"{PERF}" is not a valid command')
+    request.addfinalizer(relay_folder(roomy, tmp_path / "old", PERF, unknown, spared=0).close)
+    watch = Watch(start, {"control": roomy.folder, "old": tmp_path / "old"}, timeout="1min")
+    watch.until(lambda: watch.switch("recommended_cores", "control") == 1, "the control")
+    watch.outlast_calm(lambda: watch.fresh("old"), "fresh figures")
+    assert "came with 2.10" in " ".join(watch.daemon.report()["switches"]["old"]["notes"])
+
+
 def test_a_flood_is_cut_off(sojourn, empty_switch, tmp_path, request):
     def flood(request, reply):
         return itertools.chain([b'{"result":"'], itertools.repeat(b"x" * 2**20))

@@ -11,6 +11,7 @@
 #include "sources/prometheus/reply.hpp"
 #include "sources/prometheus/sources.hpp"
 #include "util/clock.hpp"
+#include "util/remarks.hpp"
 #include "util/wall_clock.hpp"
 
 namespace sojourn::daemon::prom {
@@ -44,8 +45,7 @@ class QuerySource : public Source {
     // That is how Thanos and remote reads say that a store's series are left out.
     for (auto& [name, device] : reading.counters.switches) device.incomplete = true;
     for (auto& [name, device] : reading.counters.controllers) device.incomplete = true;
-    reading.remark += fmt::format("{}the server warns, so nothing is reduced: {}",
-                                  reading.remark.empty() ? "" : "; ", warning_);
+    add_remark(reading.remark, "the server warns, so nothing is reduced: " + warning_);
     return reading;
   }
 

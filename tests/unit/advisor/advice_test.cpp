@@ -89,6 +89,13 @@ TEST_CASE("where no allocation helps, the advice is empty and says what would") 
   CHECK_FALSE(advice_for({{"objectives.latency", "100ns"}}).max_arrivals);
 }
 
+TEST_CASE("too few queues are named even where more would not meet the objectives either") {
+  const SwitchAdvice hot =
+      advice_for({{"switches.vs.ports.a.queues", "2"}, {"objectives.latency", "100ns"}});
+  CHECK(hot.port_queues.empty());
+  CHECK_THAT(hot.cores->reason, Mentions("spread the traffic over more queues"));
+}
+
 TEST_CASE("an overloaded controller is no reason to take cores away") {
   const Report report = advise(read(host, {{"controllers.ctl.service.rate", "5kpps"},
                                            {"switches.vs.controller", "ctl"},

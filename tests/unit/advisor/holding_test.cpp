@@ -4,6 +4,7 @@
 
 #include "actuator/governor.hpp"
 #include "advisor/movement.hpp"
+#include "estimate/watch.hpp"
 #include "scenario.hpp"
 #include "support/catch.hpp"
 
@@ -134,6 +135,18 @@ TEST_CASE("A clock that jumps at the second sample is no calm period", "[faults]
   pool.offset = 3600;
   CHECK(pool.run(3, 5000) == 8);
   CHECK(pool.run(5, 5000) == 6);
+}
+
+TEST_CASE("An interval that fills the calm period is a gap at half again the usual", "[faults]") {
+  const auto unbroken_after = [](double usual, double last) {
+    Watch watch(30);
+    for (int i = 0; i < 10; ++i) watch.add(usual, usual, false);
+    watch.add(last, last, false);
+    return watch.unbroken();
+  };
+  CHECK(unbroken_after(10, 25));
+  CHECK(unbroken_after(25, 35));
+  CHECK_FALSE(unbroken_after(15, 35));
 }
 
 TEST_CASE("A stale switch loads its controller only with what no other explains", "[faults]") {
