@@ -6,8 +6,8 @@
 #include "sojourn/error.hpp"
 #include "sojourn/text.hpp"
 #include "sojourn/visible.hpp"
-#include "util/files.hpp"
 #include "util/log.hpp"
+#include "util/strings.hpp"
 
 namespace {
 

@@ -60,7 +60,7 @@ std::optional<Sight> Actuator::see(const Report& report, const std::stop_token& 
     Sight sight = look(report, settings_, read_mask(database_of(settings_), stop));
     std::vector<int> cpus = settings_.policy.cpus;
     cpus.insert(cpus.end(), sight.present.cpus.begin(), sight.present.cpus.end());
-    sight.nodes.merge(read_nodes(cpus));
+    sight.nodes.merge(ovs::read_nodes(cpus));
     return sight;
   } catch (const std::exception& error) {
     if (!stop.stop_requested()) governor_.blind(error.what());

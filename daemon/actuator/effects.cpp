@@ -1,7 +1,6 @@
 #include "actuator/effects.hpp"
 
 #include <array>
-#include <charconv>
 #include <csignal>
 #include <system_error>
 #include <utility>
@@ -17,7 +16,7 @@
 #include "sources/ovs/ovsdb.hpp"
 #include "sources/ovs/rpc.hpp"
 #include "util/clock.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -178,24 +177,6 @@ void run_program(std::vector<std::string> arguments, double timeout, const std::
     if (!trim(line).empty()) cause += fmt::format("; {}", trim(line));
   }
   throw std::runtime_error(fmt::format("{} {}", arguments.front(), cause));
-}
-
-std::map<int, int> read_nodes(const std::vector<int>& cpus) {
-  namespace fs = std::filesystem;
-  std::map<int, int> nodes;
-  for (const int cpu : cpus) {
-    std::error_code error;
-    for (fs::directory_iterator entry(fmt::format("/sys/devices/system/cpu/cpu{}", cpu), error);
-         !error && entry != fs::directory_iterator(); entry.increment(error)) {
-      const std::string name = entry->path().filename().string();
-      int node = 0;
-      if (name.starts_with("node") &&
-          std::from_chars(name.data() + 4, name.data() + name.size(), node).ec == std::errc()) {
-        nodes[cpu] = node;
-      }
-    }
-  }
-  return nodes;
 }
 
 }  // namespace sojourn::daemon

@@ -4,7 +4,6 @@
 // throws std::runtime_error.
 
 #include <filesystem>
-#include <map>
 #include <stop_token>
 #include <string>
 #include <vector>
@@ -25,8 +24,5 @@ void swap_mask(const Database& database, const std::string& expected, const std:
 
 /// Succeeds if it exits with 0. No shell is involved. One that is late is ended with its children.
 void run_program(std::vector<std::string> arguments, double timeout, const std::stop_token& stop);
-
-/// The NUMA node of each of these CPUs that sysfs knows.
-std::map<int, int> read_nodes(const std::vector<int>& cpus);
 
 }  // namespace sojourn::daemon

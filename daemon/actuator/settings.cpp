@@ -6,7 +6,8 @@
 #include <fmt/core.h>
 
 #include "sojourn/error.hpp"
-#include "util/files.hpp"
+#include "util/reading.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -60,10 +61,7 @@ void read_ovs(const Value& entry, const Value& sources, ActuatorSettings& settin
   if (const auto folder = source->find("run_dir")) settings.run_dir = folder->name();
 
   const Value cpus = entry.at("cpus");
-  for (const Value& item :
-       cpus.node().kind == Node::Kind::list ? cpus.items() : std::vector{cpus}) {
-    add_cpus(item, settings.policy.cpus);
-  }
+  for (const Value& item : one_or_more(cpus)) add_cpus(item, settings.policy.cpus);
   if (settings.policy.cpus.empty()) cpus.fail("needs at least one CPU");
   settings.policy.max = static_cast<int>(settings.policy.cpus.size());
 }

@@ -1,5 +1,4 @@
 #include <bit>
-#include <cctype>
 #include <deque>
 #include <map>
 #include <utility>
@@ -16,6 +15,7 @@
 #include "sojourn/visible.hpp"
 #include "sojourn/work.hpp"
 #include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -59,8 +59,7 @@ std::vector<ovs::Output> find_saved(std::string_view bytes, const std::string& f
 }
 
 double read_frequency(const std::string& flag) {
-  std::string text(trim(flag));
-  for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  std::string text = lower_case(trim(flag));
   if (text.ends_with("hz")) text.resize(text.size() - 2);
   const double unit = text.ends_with('g') ? 1e9 : text.ends_with('m') ? 1e6 : 1;
   if (unit > 1) text.pop_back();

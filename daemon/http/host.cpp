@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 
 #include <arpa/inet.h>
+
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::http {
 namespace {
@@ -21,9 +22,7 @@ std::string host_name(std::string_view header) {
   header = header.starts_with('[') ? header.substr(1, header.find(']') - 1)
                                    : header.substr(0, header.find(':'));
   if (header.ends_with('.')) header.remove_suffix(1);
-  std::string name(header);
-  std::ranges::transform(name, name.begin(), [](unsigned char c) { return std::tolower(c); });
-  return name;
+  return lower_case(header);
 }
 
 bool names_loopback(const std::string& name) {

@@ -8,6 +8,7 @@
 #include <fmt/core.h>
 
 #include "sojourn/text.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::http {
 namespace {
@@ -34,11 +35,8 @@ Request to_request(beast::http::request<beast::http::string_body> message) {
                   .keep_alive = message.keep_alive() && message.version() >= 11};
   if (request.path.size() < target.size())
     request.query = parse_query(std::string_view(target).substr(request.path.size() + 1));
-  for (const auto& field : message) {
-    std::string name(field.name_string());
-    std::ranges::transform(name, name.begin(), [](unsigned char c) { return std::tolower(c); });
-    request.headers[name] = std::string(field.value());
-  }
+  for (const auto& field : message)
+    request.headers[lower_case(std::string(field.name_string()))] = std::string(field.value());
   return request;
 }
 

@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 
 #include <openssl/evp.h>
 
 #include "http/host.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -22,8 +21,7 @@ bool same_secret(std::string_view given, std::string_view secret) {
 }
 
 bool begins_in_any_case(std::string_view text, std::string_view lower) {
-  return std::ranges::equal(text.substr(0, lower.size()), lower,
-                            [](unsigned char a, char b) { return std::tolower(a) == b; });
+  return lower_case(text.substr(0, lower.size())) == lower;
 }
 
 /// What follows `scheme` in the Authorization header.

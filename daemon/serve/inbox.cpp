@@ -9,7 +9,7 @@
 #include "sojourn/error.hpp"
 #include "util/clock.hpp"
 #include "util/log.hpp"
-#include "util/remarks.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {

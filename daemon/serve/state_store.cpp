@@ -18,6 +18,7 @@
 #include "util/clock.hpp"
 #include "util/files.hpp"
 #include "util/log.hpp"
+#include "util/strings.hpp"
 #include "util/wall_clock.hpp"
 
 namespace sojourn::daemon {

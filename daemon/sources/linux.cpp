@@ -8,6 +8,7 @@
 
 #include "util/clock.hpp"
 #include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "sojourn/error.hpp"
-#include "util/remarks.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 

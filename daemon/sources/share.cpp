@@ -8,9 +8,8 @@
 
 #include "sojourn/error.hpp"
 #include "sources/source.hpp"
-#include "util/files.hpp"
 #include "util/hash.hpp"
-#include "util/remarks.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {

@@ -1,6 +1,5 @@
 #include "util/files.hpp"
 
-#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstdio>
@@ -13,6 +12,7 @@
 
 #include "sojourn/error.hpp"
 #include "sojourn/text.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon {
 namespace {
@@ -70,22 +70,6 @@ void replace_file(const std::string& path, std::string_view text) {
   // Until the folder is on the disk too, a power cut may bring back the old content.
   const std::string folder = std::filesystem::absolute(path).parent_path();
   if (const File entries = open(folder, "rbe", stdin)) ::fsync(::fileno(entries.get()));
-}
-
-std::vector<std::string_view> split_lines(std::string_view text) {
-  std::vector<std::string_view> lines;
-  while (!text.empty()) {
-    const std::size_t end = std::min(text.find('\n'), text.size());
-    lines.push_back(text.substr(0, end));
-    text.remove_prefix(std::min(end + 1, text.size()));
-  }
-  return lines;
-}
-
-std::string_view trim(std::string_view text) {
-  constexpr std::string_view blank = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(blank), text.size()));
-  return text.substr(0, text.find_last_not_of(blank) + 1);
 }
 
 }  // namespace sojourn::daemon

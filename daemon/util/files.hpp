@@ -3,7 +3,6 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
-#include <vector>
 
 namespace sojourn::daemon {
 
@@ -19,9 +18,5 @@ void write_file(const std::string& path, std::string_view text);
 /// Gives a file new content at once, even across a power cut. Throws std::system_error, and then
 /// leaves it as it was.
 void replace_file(const std::string& path, std::string_view text);
-
-/// Without their line ends.
-std::vector<std::string_view> split_lines(std::string_view text);
-std::string_view trim(std::string_view text);
 
 }  // namespace sojourn::daemon

@@ -2,6 +2,7 @@
 
 #include <string>
 #include <type_traits>
+#include <vector>
 
 #include "sojourn/document.hpp"
 #include "sojourn/error.hpp"
@@ -21,6 +22,11 @@ auto reading(const Place& place, Read read) {
       throw InputError(error.key(), error.cause(), place);
     }
   }
+}
+
+/// The items of a list, or else the value itself.
+inline std::vector<document::Value> one_or_more(const document::Value& value) {
+  return value.node().kind == document::Node::Kind::list ? value.items() : std::vector{value};
 }
 
 }  // namespace sojourn::daemon

@@ -18,6 +18,7 @@
 #include "sojourn/work.hpp"
 #include "sources/prometheus/pattern.hpp"
 #include "sources/prometheus/selector.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::fuzz {
 namespace {

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "sojourn/text.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::ovs {
 namespace {

@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "sources/ovs/appctl.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::ovs {
 namespace {

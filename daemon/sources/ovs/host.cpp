@@ -19,7 +19,7 @@ std::string first_word(const fs::path& file) {
   return word;
 }
 
-std::optional<int> thread_number(std::string_view name, std::string_view prefix) {
+std::optional<int> number_behind(std::string_view name, std::string_view prefix) {
   int number = 0;
   const bool found =
       name.starts_with(prefix) &&
@@ -88,8 +88,8 @@ Threads read_threads(int pid) {
   std::error_code error;
   for (const fs::path& task : list(fmt::format("/proc/{}/task", pid), error)) {
     const std::string name = first_word(task / "comm");  // Such as pmd-c01/id:17, or handler12.
-    const std::optional<int> core = thread_number(name, "pmd-c");
-    const std::optional<int> handler = thread_number(name, "handler");
+    const std::optional<int> core = number_behind(name, "pmd-c");
+    const std::optional<int> handler = number_behind(name, "handler");
     if (!core && !handler) continue;
     double running = 0;
     double waiting = 0;
@@ -101,6 +101,17 @@ Threads read_threads(int pid) {
     if (handler) threads.handlers[*handler] = running / 1e9;
   }
   return threads;
+}
+
+std::map<int, int> read_nodes(const std::vector<int>& cpus) {
+  std::map<int, int> nodes;
+  for (const int cpu : cpus) {
+    std::error_code error;
+    for (const fs::path& entry : list(fmt::format("/sys/devices/system/cpu/cpu{}", cpu), error)) {
+      if (const auto node = number_behind(entry.filename().string(), "node")) nodes[cpu] = *node;
+    }
+  }
+  return nodes;
 }
 
 }  // namespace sojourn::daemon::ovs

@@ -31,4 +31,7 @@ struct Threads {
 /// Empty where /proc does not show the process.
 Threads read_threads(int pid);
 
+/// The NUMA node of each of these CPUs that sysfs knows.
+std::map<int, int> read_nodes(const std::vector<int>& cpus);
+
 }  // namespace sojourn::daemon::ovs

@@ -6,7 +6,7 @@
 #include "sojourn/error.hpp"
 #include "sojourn/text.hpp"
 #include "sources/ovs/rpc.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::ovs {
 namespace {

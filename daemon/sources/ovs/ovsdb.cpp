@@ -2,13 +2,12 @@
 
 #include <algorithm>
 #include <bit>
-#include <cctype>
 #include <charconv>
 #include <iomanip>
 #include <sstream>
 
 #include "sojourn/error.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::ovs {
 namespace {
@@ -38,12 +37,6 @@ Count count(const Column& column, std::string_view key) {
 
 std::string text(const Column& column, std::string_view key) {
   return column.contains(key) ? column.at(key)->text : "";
-}
-
-/// The switch reads `true` and `false` in any case.
-std::string lower_case(std::string word) {
-  for (char& c : word) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  return word;
 }
 
 /// OVSDB writes a set as ["set", [member, ...]], or as its only member.
@@ -169,6 +162,7 @@ Settings parse_settings(const Node& reply) {
       if (const auto version = row.find("_version"); version && version->items().size() == 2)
         settings.version = version->items()[1].name();
       settings.cpu_mask = text(config, "pmd-cpu-mask");
+      // The switch reads `true` and `false` in any case.
       settings.perf_metrics = lower_case(text(config, "pmd-perf-metrics")) == "true";
       const std::string dpdk = lower_case(text(config, "dpdk-init"));
       settings.dpdk = dpdk == "true" || dpdk == "try";

@@ -4,6 +4,7 @@
 #include "sources/prometheus/http_client.hpp"
 #include "sources/prometheus/mapper.hpp"
 #include "sources/prometheus/sources.hpp"
+#include "util/reading.hpp"
 
 namespace sojourn::daemon::prom {
 namespace {
@@ -63,10 +64,8 @@ std::unique_ptr<Source> make_exporter_source(const document::Value& entry) {
   allow_keys(entry, {});
   HttpOptions http = read_http_options(entry);
   const document::Value url = entry.at("url");
-  const bool several = url.node().kind == document::Node::Kind::list;
   std::vector<std::string> urls;
-  for (const document::Value& each : several ? url.items() : std::vector{url})
-    urls.push_back(read_url(each, http));
+  for (const document::Value& each : one_or_more(url)) urls.push_back(read_url(each, http));
   if (urls.empty()) url.fail("lists no URL");
   return std::make_unique<ExporterSource>(entry.key(), std::move(urls), std::move(http),
                                           read_mapping(entry));

@@ -6,7 +6,7 @@
 
 #include "sojourn/error.hpp"
 #include "sources/prometheus/selector.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::prom {
 namespace {

@@ -1,7 +1,6 @@
 #include "sources/prometheus/http_client.hpp"
 
 #include <array>
-#include <cctype>
 #include <cmath>
 #include <stdexcept>
 
@@ -11,6 +10,7 @@
 #include "sojourn/error.hpp"
 #include "util/clock.hpp"
 #include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::prom {
 namespace {
@@ -40,8 +40,7 @@ std::size_t receive_body(char* bytes, std::size_t /*one*/, std::size_t size, voi
 
 std::size_t receive_header(char* bytes, std::size_t /*one*/, std::size_t size, void* target) {
   Response& response = static_cast<Download*>(target)->response;
-  std::string line(bytes, size);
-  for (char& c : line) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  const std::string line = lower_case({bytes, size});
   if (line.starts_with("http/")) response.delimited = !line.starts_with("http/1");
   if (line.starts_with("content-length:") || line.starts_with("transfer-encoding: chunked"))
     response.delimited = true;

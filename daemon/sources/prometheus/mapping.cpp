@@ -8,6 +8,7 @@
 #include "sojourn/error.hpp"
 #include "sources/prometheus/presets.hpp"
 #include "sources/prometheus/targets.hpp"
+#include "util/reading.hpp"
 
 namespace sojourn::daemon::prom {
 namespace {
@@ -30,10 +31,6 @@ const std::string& text_of(const Value& value) {
   if (value.node().kind != Node::Kind::scalar)
     value.fail("expected text; put it in quotes if it has braces or commas");
   return value.node().text;
-}
-
-std::vector<Value> one_or_more(const Value& value) {
-  return value.node().kind == Node::Kind::list ? value.items() : std::vector{value};
 }
 
 /// Those of the map's `select`, after `outer`.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "util/reading.hpp"
+
 namespace sojourn::daemon::prom {
 namespace {
 
@@ -215,8 +217,7 @@ Node with_presets(const Value& entry) {
 
   Node merged{.kind = Node::Kind::map};
   if (const auto named = entry.find("preset")) {
-    const bool several = named->node().kind == Node::Kind::list;
-    for (const Value& name : several ? named->items() : std::vector{*named})
+    for (const Value& name : one_or_more(*named))
       overlay(merged, with_presets(Value(presets.children.at(name.choice(names)))));
   }
   overlay(merged, entry.node());

@@ -11,7 +11,7 @@
 #include "sources/prometheus/reply.hpp"
 #include "sources/prometheus/sources.hpp"
 #include "util/clock.hpp"
-#include "util/remarks.hpp"
+#include "util/strings.hpp"
 #include "util/wall_clock.hpp"
 
 namespace sojourn::daemon::prom {

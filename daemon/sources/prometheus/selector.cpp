@@ -5,7 +5,7 @@
 #include <fmt/core.h>
 
 #include "sojourn/error.hpp"
-#include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::prom {
 namespace {

@@ -7,6 +7,7 @@
 #include "sources/share.hpp"
 #include "support/catch.hpp"
 #include "util/files.hpp"
+#include "util/strings.hpp"
 
 namespace sojourn::daemon::host_tests {
 namespace {
