@@ -49,7 +49,11 @@ Governor::Governor(Policy policy) : policy_(std::move(policy)) {
 }
 
 ActuatorMemory Governor::memory() const {
-  return {"", setting_, cool_at_.value_or(never), retry_at_, resume_at_, raise_at_, lower_at_};
+  ActuatorMemory kept{"",        setting_, cool_at_.value_or(never), retry_at_, resume_at_,
+                      raise_at_, lower_at_};
+  // Without its change, `retry_at` is taken for a rise's. A failed reduction must not hold one up.
+  if (change_.lowers()) kept.lower_at = std::max(lower_at_, std::exchange(kept.retry_at, never));
+  return kept;
 }
 
 void Governor::resume(const ActuatorMemory& memory, double now) {
@@ -109,7 +113,11 @@ void Governor::blind(const std::string& cause) {
 void Governor::follow_setting(const Sight& sight, double now) {
   const std::string& setting = sight.present.setting;
   // A count is known only from counters, which lag behind a change and show its steps.
-  const bool lagging = phase_ != Phase::steady && phase_ != Phase::trial;
+  bool lagging = phase_ != Phase::steady && phase_ != Phase::trial;
+  // More than either end of the change, once its time is up, must not be undone with it.
+  if (sight.present.count > std::max(change_.from.count, change_.to.count) &&
+      (phase_ == Phase::undo_due || now - phase_began_ >= policy_.confirm_within))
+    lagging = false;
   if (policy_.cpus.empty() && (!sight.fresh || sight.present.count == 0 || lagging)) return;
   const std::optional<std::string> before = std::exchange(setting_, setting);
   if (!before || *before == setting) return;
@@ -163,17 +171,21 @@ void Governor::judge(const Sight& sight, double now) {
             now);
     return;
   }
+  // Where the earlier loss is unknown, any loss speaks against a reduction, and none against a
+  // rise.
   const double before = loss_.value_or(0);
   bool worse = sight.loss > before + policy_.loss_tolerance;
   if (worse && !change_.lowers()) {
     // Traffic that keeps growing loses more after a rise too, but then more is carried.
-    worse = sight.arrivals.value_or(0) * (1 - *sight.loss) < arrivals_.value_or(0) * (1 - before);
+    worse = loss_ && arrivals_ && sight.arrivals &&
+            *sight.arrivals * (1 - *sight.loss) < *arrivals_ * (1 - before);
   }
   worse_since_ = worse ? std::optional(worse_since_.value_or(now)) : std::nullopt;
   // A new mask restarts ports, which loses packets for a moment. Only what lasts is harm.
   if (worse && now - *worse_since_ >= policy_.trial / 2) {
     condemn(Failure::worse,
-            fmt::format("Loss rose from {} to {} after it.", format_quantity(before, Unit::share),
+            fmt::format("Loss {} {} after it.",
+                        loss_ ? "rose from " + format_quantity(before, Unit::share) + " to" : "was",
                         format_quantity(*sight.loss, Unit::share)),
             now);
   } else if (now - phase_began_ >= policy_.trial && !worse) {
@@ -225,7 +237,7 @@ std::optional<Change> Governor::propose(const Sight& sight, double now) {
     } else if (plan(sight, policy_, true, !sight.poor_fit).runs_as(present)) {
       show(State::waiting, "the fit is too poor for a reduction");
     } else {
-      show(State::backing_off, "the last such change was undone");
+      show(State::backing_off, "the last such change failed or was undone");
     }
   } else if (now < retry_at_ && change.lowers() == change_.lowers()) {
     status_.state = State::failing;

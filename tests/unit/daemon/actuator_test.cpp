@@ -260,6 +260,42 @@ TEST_CASE("a count may arrive in steps, but afterwards a change of it is another
   CHECK(rig.status().overrides == 1);
 }
 
+TEST_CASE("what someone else adds while a count is confirmed is not undone") {
+  Rig rig({}, 3, policy_for({}));
+  rig.obeys = false;
+  rig.sight.present = {.count = 2, .setting = "2"};
+  CHECK(rig.run(70) == "60:3");
+  SECTION("in time") {}
+  SECTION("while the undoing fails") {
+    rig.writes = false;
+    CHECK(rig.run(60) == "120:2");
+  }
+  rig.sight.present = {.count = 8, .setting = "8"};
+  CHECK(rig.run(1000).empty());
+  CHECK(rig.status().overrides == 1);
+}
+
+TEST_CASE("after a restart a failed change still waits, and the opposite one does not") {
+  const bool failed_rise = GENERATE(false, true);
+  const bool rise = GENERATE(false, true);
+  Rig before({1, 2}, failed_rise ? 3 : 1);
+  before.writes = false;
+  before.run(490);
+  Rig after({1, 2}, rise ? 3 : 1);
+  after.now = before.now;
+  after.governor.resume(before.governor.memory(), after.now);
+  CHECK(after.run(1000).starts_with(rise == failed_rise ? "960:" : "490:"));
+}
+
+TEST_CASE("loss that was unknown before undoes only a reduction") {
+  const bool rise = GENERATE(false, true);
+  Rig rig({1, 2}, rise ? 3 : 1);
+  rig.sight.loss.reset();
+  rig.run(61);
+  rig.sight.loss = 0.01;
+  CHECK(rig.run(1000) == (rise ? "" : "91:0x6"));
+}
+
 TEST_CASE("the actuator section is read") {
   CHECK(read("interval: 1s").empty());
   const auto all = read(R"(
