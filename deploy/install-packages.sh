@@ -5,15 +5,12 @@ set -euo pipefail
 
 policy=/usr/sbin/policy-rc.d
 saved=$policy.before-sojourn
-
-installed() {
-  dpkg-query -W -f '${db:Status-Status} ${binary:Package}\n' | sed -n 's/^installed //p' | sort
-}
+mark="# Only while sojourn's bootstrap installs packages."
 
 disable_services() {
   local package file
-  for package in $(comm -13 <(echo "$before") <(installed)); do
-    dpkg-query -L "$package" | while read -r file; do
+  for package in $new; do
+    { dpkg-query -L "$package" 2>/dev/null || true; } | while read -r file; do
       case $file in
         /etc/init.d/*) update-rc.d "${file##*/}" disable ;;
         */systemd/system/*.service | */systemd/system/*.timer | */systemd/system/*.socket)
@@ -36,12 +33,17 @@ finish() {
 
 export DEBIAN_FRONTEND=noninteractive
 export PATH=$PATH:/usr/sbin:/sbin
-before=$(installed)
 apt-get update -qq || echo "bootstrap: some package lists are out of date; trying with those" >&2
+install=(apt-get install -y --no-install-recommends --no-remove -o DPkg::Lock::Timeout=120)
+# By the plan, so that what others install meanwhile is left alone. An upgrade has [VERSION] here.
+new=$("${install[@]}" --simulate "$@" | sed -n 's/^Inst \([^ ]*\) (.*/\1/p')
 
-# Debian asks this program before it starts a service, and 101 means no.
-if [[ -e $policy || -L $policy ]]; then mv -n "$policy" "$saved"; fi
+# Debian asks this program before it starts a service, and 101 means no. A run that was killed has
+# left its own, which is not the host's to keep.
+if [[ -e $policy || -L $policy ]] && ! grep -qsF "$mark" "$policy"; then
+  mv -n "$policy" "$saved"
+fi
 trap finish EXIT
-printf '#!/bin/sh\nexit 101\n' >"$policy"
+printf '#!/bin/sh\n%s\nexit 101\n' "$mark" >"$policy"
 chmod 755 "$policy"
-apt-get install -y -qq --no-install-recommends --no-remove -o DPkg::Lock::Timeout=120 "$@"
+"${install[@]}" -qq "$@"
