@@ -9,6 +9,7 @@
 #include "cli/commands.hpp"
 #include "cli/flag.hpp"
 #include "cli/results.hpp"
+#include "cli/warn.hpp"
 #include "serve/config.hpp"
 #include "sojourn/work.hpp"
 #include "util/files.hpp"
@@ -166,8 +167,10 @@ void run_study(const StudyOptions& options) {
   ReadOptions read{.file_name = options.file, .other_sections = daemon_sections()};
   for (const std::string& text : options.sets)
     read.overrides.push_back(reading("--set", [&] { return parse_set(text); }));
-  for (const std::string& text : options.sweeps)
+  for (const std::string& text : options.sweeps) {
     results.sweeps.push_back(reading("--sweep", [&] { return parse_sweep(text); }));
+    if (!results.sweeps.back().doubt.empty()) warn("--sweep: " + results.sweeps.back().doubt);
+  }
   const unsigned threads = options.threads > 0 ? options.threads : usable_cpus();
   const SimulationOptions simulation = read_simulation(options, threads);
 

@@ -42,6 +42,15 @@ bool is_whole(const std::string& path) {
                    "control", "held"});
 }
 
+/// Such as `1,5Mpps` or `1,000`.
+bool may_be_one_number(const std::string& left, const std::string& right) {
+  constexpr const char* digits = "0123456789";
+  if (left.find_first_not_of(digits) != std::string::npos) return false;
+  const std::size_t end = std::min(right.find_first_not_of(digits), right.size());
+  if (end == right.size()) return end > 1 && right[0] == '0';
+  return end > 0 && right.find_first_of(".e_") == std::string::npos;
+}
+
 void fill_range(Sweep& sweep, const std::vector<std::string>& parts) {
   sweep.logarithmic = parts.size() == 4 && parts[3] == "log";
   if (parts.size() != 3 && !sweep.logarithmic)
@@ -84,8 +93,11 @@ Sweep parse_sweep(const std::string& text) {
   if (range.find(':') != std::string::npos) {
     fill_range(sweep, split(range, ':'));
   } else {
-    for (const std::string& part : split(range, ','))
-      sweep.values.push_back(parse_quantity(part, sweep.unit));
+    const std::vector<std::string> parts = split(range, ',');
+    for (const std::string& part : parts) sweep.values.push_back(parse_quantity(part, sweep.unit));
+    if (const auto left = std::ranges::adjacent_find(parts, may_be_one_number); left != parts.end())
+      sweep.doubt =
+          fmt::format("{},{} is read as two values; a number has no comma", left[0], left[1]);
   }
   return sweep;
 }

@@ -13,6 +13,8 @@ struct Sweep {
   Unit unit = Unit::none;
   bool logarithmic = false;
   std::vector<double> values;
+  /// Where a comma may have been meant as part of a number. Else empty.
+  std::string doubt;
 };
 
 /// `path=value`. Throws InputError.

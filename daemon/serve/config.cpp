@@ -61,6 +61,8 @@ void read_limits(const Value& value, Config& config) {
   for (const Value& entry : value.entries()) {
     if (entry.key().starts_with("solve_")) continue;
     if (entry.quantity(Unit::none) < 1) entry.fail("must be at least 1");
+    // For its message on 10.000.
+    if (entry.node().text.ends_with(".000")) entry.whole();
   }
   Limits& limits = config.limits;
   for (std::size_t i = 0; i < tally_names.size(); ++i)

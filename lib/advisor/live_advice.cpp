@@ -114,7 +114,10 @@ bool overloaded_at_peak(const Switch& cautious, const SwitchReport& fitted) {
 
 void hold(Sizing& sizing, const AdviceMemory& memory, const std::string& knob) {
   const auto found = memory.knobs.find(knob);
-  if (found != memory.knobs.end()) sizing.recommended = found->second.standing(sizing.present);
+  if (found == memory.knobs.end()) return;
+  sizing.recommended = found->second.standing(sizing.present);
+  if (sizing.recommended != sizing.present)
+    sizing.reason = "The earlier advice stands until there is evidence again.";
 }
 
 }  // namespace

@@ -49,12 +49,12 @@ bool is_digit(char c) {
   return c >= '0' && c <= '9';
 }
 
-/// Lower case, without digit separators and without no-break spaces.
+/// Lower case, without digit separators and with plain spaces for no-break and thin ones.
 std::string normalise(std::string_view text) {
   std::string plain;
   for (std::size_t i = 0; i < text.size(); ++i) {
     const std::string_view rest = text.substr(i);
-    if (rest.starts_with("\u00A0") || rest.starts_with("\u202F")) {
+    if (rest.starts_with("\u00A0") || rest.starts_with("\u202F") || rest.starts_with("\u2009")) {
       i += rest.starts_with("\u00A0") ? 1 : 2;
       plain += ' ';
     } else if (rest[0] != '_' || i == 0 || !is_digit(text[i - 1]) || rest.size() < 2 ||
@@ -86,6 +86,7 @@ double parse_quantity(std::string_view text, Unit unit) {
   const std::string plain = normalise(text);
   double value = 0;
   const auto [end, error] = std::from_chars(plain.data(), plain.data() + plain.size(), value);
+  if (text.find("\u200B") != std::string_view::npos) throw refuse(": it holds a zero-width space");
   if (error != std::errc() || !std::isfinite(value)) throw refuse("");
   std::string_view suffix(end, plain.data() + plain.size());
   if (suffix.starts_with(',')) {

@@ -130,6 +130,7 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 }  // namespace
 
 std::string decode_text(std::string_view bytes, const std::string& file_name) {
+  if (bytes.starts_with("\x1F\x8B")) refuse("", file_name, "this is gzip data; unpack it first");
   std::string text = to_utf8(bytes, file_name);
   while (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
   const std::string_view view = text;

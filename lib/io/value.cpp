@@ -125,6 +125,8 @@ double Value::quantity(Unit unit) const {
 int Value::whole() const {
   const double value = quantity(Unit::none);
   if (value != std::floor(value)) fail(fmt::format("expected a whole number, not {}", value));
+  if (!node_->number && value != 0 && std::abs(value) < 1000 && node_->text.ends_with(".000"))
+    fail(fmt::format("'{}' is ambiguous; write thousands without a point", printable(node_->text)));
   if (std::abs(value) > 1e9) fail(fmt::format("{} is too large", value));
   return static_cast<int>(value);
 }

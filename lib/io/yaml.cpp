@@ -35,7 +35,10 @@ class YamlHandler : public YAML::EventHandler {
   }
   void OnScalar(const YAML::Mark& mark, const std::string& tag, YAML::anchor_t anchor,
                 const std::string& text) override {
-    remember(anchor, tree_.add({.kind = Node::Kind::scalar, .text = text, .line = mark.line + 1}));
+    remember(anchor, tree_.add({.kind = Node::Kind::scalar,
+                                .text = text,
+                                .line = mark.line + 1,
+                                .column = mark.column + 1}));
     if (text == "<<" && tag == "!") tree_.quote_merge_key();
   }
   void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
@@ -85,6 +88,16 @@ void refuse_odd_indentation(const std::string& text, const std::string& file_nam
   }
 }
 
+/// yaml-cpp refuses a tab on a line that is blank, or before a comment, which YAML allows.
+void blank_idle_tabs(std::string& text) {
+  for (std::size_t start = 0; start < text.size();) {
+    const std::size_t content = std::min(text.find_first_not_of(" \t\r", start), text.size());
+    if (content == text.size() || text[content] == '\n' || text[content] == '#')
+      std::replace(text.data() + start, text.data() + content, '\t', ' ');
+    start = std::min(text.find('\n', content), text.size()) + 1;
+  }
+}
+
 /// What pasting from a web page leaves behind, where the parser's own complaint would not say so.
 void refuse_pasted(const std::string& text, int last_line, const std::string& file_name) {
   std::istringstream lines(text);
@@ -102,6 +115,7 @@ void refuse_pasted(const std::string& text, int last_line, const std::string& fi
 Node parse_yaml(std::string_view bytes, const std::string& file_name) {
   std::string text = decode_text(bytes, file_name);
   refuse_odd_indentation(text, file_name);
+  blank_idle_tabs(text);
   // A quote left open swallows the rest of the file silently, unless a document marker follows.
   std::istringstream stream(text + "\n...\n");
   Node root;

@@ -124,12 +124,17 @@ Network read_network(Node root, const ReadOptions& options) {
   std::vector<std::string_view> sections{"method", "objectives", "controllers", "functions",
                                          "switches"};
   sections.insert(sections.end(), options.other_sections.begin(), options.other_sections.end());
+  // As in Compose files, these hold anchors.
+  std::erase_if(root.children, [](const Node& entry) { return entry.key.starts_with("x-"); });
   value.allow(sections);
 
   const bool whole = options.completeness == Completeness::whole;
   Network network;
   if (const auto method = value.find("method")) network.method = read_method(*method);
-  if (const auto stated = value.find("objectives")) network.objectives = read_objectives(*stated);
+  // With all of its lines commented out, the heading does not say that anything will do.
+  if (const auto stated = value.find("objectives");
+      stated && stated->node().kind != Node::Kind::empty)
+    network.objectives = read_objectives(*stated);
   network.controllers = read_map(value, "controllers", read_controller);
   network.functions = read_map(value, "functions", read_function);
   network.switches = read_switches(value, whole);

@@ -18,11 +18,31 @@ double read_share(const Value& value) {
   return value.quantity(Unit::share);
 }
 
+/// `[1, 1,125]` is two speeds to its writer, and three to YAML.
+void refuse_decimal_commas(const Value& list) {
+  const std::vector<Node>& items = list.node().children;
+  bool spaced = false;
+  std::optional<std::size_t> joined;
+  for (std::size_t i = 1; i < items.size(); ++i) {
+    const Node& left = items[i - 1];
+    if (left.column == 0 || items[i].column == 0 || left.line != items[i].line) continue;
+    const bool tight = items[i].column == left.column + std::ssize(left.text) + 1;
+    spaced = spaced || !tight;
+    if (tight && (left.text + items[i].text).find('.') == std::string::npos) joined = i;
+  }
+  if (!spaced || !joined) return;
+  list.fail(
+      fmt::format("'{},{}' is ambiguous; write decimals with a point, and a space after each "
+                  "comma",
+                  printable(items[*joined - 1].text), printable(items[*joined].text)));
+}
+
 std::vector<Core> read_cores(const Value& value) {
   const Node::Kind kind = value.node().kind;
   if (kind != Node::Kind::list && kind != Node::Kind::map) {
     return equal_cores(read_count(value, limits::cores));
   }
+  if (kind == Node::Kind::list) refuse_decimal_commas(value);
   std::vector<Core> cores;
   for (const Value& core : kind == Node::Kind::list ? value.items() : value.entries()) {
     Core& added = cores.emplace_back(

@@ -24,12 +24,13 @@ def program():
 
 @pytest.fixture
 def sojourn(program, tmp_path):
-    """Runs a command to its end, from the top of the repository."""
+    """Runs a command to its end, from the top of the repository. `.warnings` has its stderr."""
     def run(*arguments, status=0, stdin=""):
         done = subprocess.run([program, *map(str, arguments)], cwd=ROOT, input=stdin, text=True,
                               capture_output=True, timeout=300,
                               env={**os.environ, "OVS_RUNDIR": str(tmp_path)})
         assert done.returncode == status, done.stderr
+        run.warnings = done.stderr
         if status != 0:
             return done.stderr
         return json.loads(done.stdout) if "--json" in arguments else done.stdout

@@ -21,7 +21,9 @@ def savings(text):
 
 def test_every_spelling_of_a_network_gives_one_answer(sojourn, tmp_path):
     expected = sojourn("predict", "-", "--json", stdin=PLAIN)
-    texts = [MERGED, PLAIN.replace("us}", " µs}"),
+    texts = [MERGED, PLAIN.replace("us}", " µs}"), PLAIN.replace("us}", "\u2009us}"),
+             PLAIN.replace("\n", "\n\t\n  \t# a note\n", 4) + "\t",
+             "x-cost: &cost {time: 0.5us}\n" + PLAIN.replace("{time: 0.5us}", "*cost"),
              *(PLAIN.replace("1000000", rate) for rate in ("1Mpps", "1 mpps", "1_000_000", "1e6"))]
     for content in savings(PLAIN) + [text.encode() for text in texts]:
         (tmp_path / "network.yaml").write_bytes(content)
@@ -42,6 +44,9 @@ def test_every_saving_of_a_recording_gives_one_answer(sojourn, tmp_path):
     ("{latency: 1ms}", "\n  latency: 1,5 ms", 2, "a comma is ambiguous"),
     ("1ms", "1,5 ms", 1, "a comma split"),
     ("miss: 0.001", "miss: 4", 5, "write 4%"),
+    ("240us}", "240us}, workers: 2.000", 3, "write thousands without a point"),
+    ("kind: fifo", "kind: polling, cores: [1, 1,125]", 5, "'1,125' is ambiguous"),
+    ("1ms", "1\u200bms", 1, "a zero-width space"),
     ("genève", "zürich", 7, "duplicate key"),
     ("  genève", "\tgenève", 7, "a tab"),
     ("  genève", "  \u00a0genève", 7, "a no-break space"),
@@ -50,6 +55,19 @@ def test_every_saving_of_a_recording_gives_one_answer(sojourn, tmp_path):
 def test_what_is_ambiguous_names_line_and_cause(sojourn, old, new, line, cause):
     message = sojourn("predict", "-", stdin=PLAIN.replace(old, new, 1), status=2)
     assert f":{line}: " in message and cause in message
+
+
+def test_objectives_that_are_all_commented_out_leave_the_defaults(sojourn):
+    network = "switches: {vs: {kind: polling, service: {time: 1us}, arrivals: 0.99Mpps}}"
+    assert (sojourn("advise", "-", "--json", stdin="objectives:\n# latency: 2ms\n" + network)
+            == sojourn("advise", "-", "--json", stdin=network))
+
+
+@pytest.mark.parametrize("values, doubt", [("1,5kpps,2kpps", "1,5kpps"), ("2,000", "2,000"),
+                                           ("1,5,100", None), ("0.5kpps,2kpps,1e3", None)])
+def test_a_comma_in_a_sweep_that_may_be_a_numbers_is_named(sojourn, values, doubt):
+    sojourn("predict", "-", "--sweep", f"switches.genève.arrivals={values}", stdin=PLAIN)
+    assert f"{doubt} is read as two" in sojourn.warnings if doubt else not sojourn.warnings
 
 
 def test_a_file_past_a_limit_is_refused(sojourn):

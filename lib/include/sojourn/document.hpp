@@ -23,6 +23,8 @@ struct Node {
   /// From 1; 0 where there is none.
   int line = 0;
   std::vector<Node> children;
+  /// Of a YAML scalar, in bytes from 1; otherwise 0.
+  int column = 0;
 };
 
 /// Both throw InputError for bad syntax, a duplicate key, or a document too large or too deep.

@@ -46,7 +46,7 @@ Report simulate_within(const WorkLimits& limits, const Network& network,
 WhatIf what_if_within(const WorkLimits& limits, const Network& network, const DeviceName& device,
                       const Proposal& proposal, const std::function<bool()>& go_on = {});
 
-/// An estimate, usually within a factor of five.
+/// An estimate, usually within a factor of three.
 struct Work {
   double seconds = 0;
   /// Freed when the call returns.
