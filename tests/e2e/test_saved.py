@@ -98,6 +98,31 @@ def test_text_around_the_output_changes_nothing(replay, form):
     assert found["switches"]["ovs"]["capacity_pps"] == expected["switches"]["ovs"]["capacity_pps"]
 
 
+def test_a_file_may_mix_encodings_and_a_code_page_keeps_names_apart(switch):
+    def figures(*texts):
+        device = switch(*texts)
+        return device["arrivals_pps"], device["capacity_pps"], list(device["ports"])
+    before, after = (each.replace("in0", "vhü").replace("out0", "vhö") for each in pair())
+    expected = figures(before, after)
+    assert figures(before.encode() + after.encode("utf-16")) == expected
+    assert figures(before.encode("utf-16") + after.encode()) == expected
+    assert figures(before.encode("cp1252"), after.encode("cp1252")) == expected
+
+
+@pytest.mark.parametrize("commands", [("pmd-stats", "pmd-perf"), ("pmd-perf",)])
+@pytest.mark.parametrize("which", [0, 1])
+def test_output_that_is_cut_anywhere_is_not_taken_for_a_reset(switch, commands, which):
+    texts = pair(*commands)
+    whole = texts[which]
+    first = whole.index("\n", whole.index("packets received" if commands[1:] else "Used TSC"))
+    for end in range(first, whole.index("Tx packets"), 41):
+        texts[which] = whole[:end]
+        device = switch(*texts, flags=("--elapsed", "4.016s"))
+        assert "started again" not in notes(device), whole[:end]
+        assert (device["arrivals_pps"] == approx(RATE, rel=0.01)
+                or "averages over" in notes(device) and device["arrivals_pps"] > 0), whole[:end]
+
+
 def test_moments_are_found_in_any_order_and_any_files(switch):
     before, after = pair()
     stats, perf, queues = pair("pmd-stats"), pair("pmd-perf"), pair("pmd-rxq")
@@ -232,7 +257,8 @@ def test_bad_input_says_where_and_why(replay):
                            (["--tsc-frequency", "2GHz", "--elapsed", "1s"], "more than fit")):
         assert message in replay(before, after, flags=flags, status=2)
     cut = replay(before, after[:after.index("processing cycles") + 25])
-    has(cut["switches"]["ovs"], utilization_ratio=None, load_ratio=None)
+    assert "1.txt:1 is cut short, and is not used" in notes(cut["switches"]["ovs"])
+    assert busy(cut["switches"]["ovs"]) == busy(replay(before)["switches"]["ovs"])
 
 
 def test_the_fit_and_the_tables(sojourn, replay):

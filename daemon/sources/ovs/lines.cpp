@@ -29,18 +29,39 @@ constexpr auto swaps = std::to_array<Swap>({
     {"<br />", "\n"},
 });
 
+/// Bytes that are not UTF-8 are taken for Latin-1, which at least keeps names apart. Without its
+/// NULs and marks, that reads the ASCII of a part in UTF-16 too.
+std::string from_any_code_page(std::string_view bytes) {
+  const auto high = [](unsigned char c) { return c >= 0x80; };
+  std::string text;
+  while (!bytes.empty()) {
+    const std::size_t length = std::ranges::find_if_not(bytes, high) - bytes.begin();
+    const std::string_view run = bytes.substr(0, std::max<std::size_t>(length, 1));
+    bytes.remove_prefix(run.size());
+    if (run[0] == 0 || run == "\xFF\xFE" || run == "\xFE\xFF") continue;
+    if (length == 0 || printable(run) == run) {
+      text += run;
+      continue;
+    }
+    for (const unsigned char c : run) {
+      text += static_cast<char>(0xC0U | c >> 6U);
+      text += static_cast<char>(c & 0xBFU);
+    }
+  }
+  return text;
+}
+
 std::string decode_leniently(std::string_view bytes, const std::string& file) {
+  const bool wide = bytes.substr(0, 4).find('\0') != std::string_view::npos;
+  // PowerShell's >> appends UTF-16 to any file, and other shells append UTF-8 to its files.
+  const bool mixed = wide && (bytes.find("pmd thread") != std::string_view::npos ||
+                              bytes.find("@ovs-") != std::string_view::npos);
   try {
-    return decode_text(bytes, file);
+    if (!mixed) return decode_text(bytes, file);
   } catch (const InputError&) {
-    if (bytes.substr(0, 4).find('\0') != std::string_view::npos) throw;
+    if (wide) throw;
   }
-  std::string text(bytes);
-  for (char& c : text) {
-    const auto byte = static_cast<unsigned char>(c);
-    if (byte == 0 || byte >= 0x80) c = byte == 0xA0 || byte == 0xC2 ? ' ' : '?';
-  }
-  return decode_text(text, file);
+  return decode_text(from_any_code_page(bytes), file);
 }
 
 /// The length of the terminal's escape sequence that `text` begins with.

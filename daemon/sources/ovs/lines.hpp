@@ -14,8 +14,8 @@ struct PlainLine {
 };
 
 /// The lines of pasted text, without what terminals, mail, web pages and JSON add to it, and with
-/// single spaces. Blank ones are left out. Any 8-bit code page will do, since only ASCII matters.
-/// Throws InputError for broken UTF-16.
+/// single spaces. Blank ones are left out. Any 8-bit code page will do, and so will a mix with
+/// UTF-16. Throws InputError for broken UTF-16.
 std::vector<PlainLine> plain_lines(std::string_view bytes, const std::string& file);
 
 }  // namespace sojourn::daemon::ovs

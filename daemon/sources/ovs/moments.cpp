@@ -1,6 +1,7 @@
 #include "sources/ovs/moments.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include <fmt/core.h>
 
@@ -102,6 +103,40 @@ void add_output(const Output& output, SavedMoment& moment) {
   }
 }
 
+using Command = PmdStats Snapshot::*;
+
+/// Whether a command's output lacks counts that it must have, or has at another moment. They would
+/// look like counts that fell to zero.
+bool stops_short(const Snapshot& own, const Snapshot& other, Command command) {
+  const auto& threads = (own.*command).cores;
+  if (threads.empty()) return false;
+  return std::ranges::any_of((other.*command).cores, [&](const auto& entry) {
+    const auto& [id, whole] = entry;
+    const auto found = threads.find(id);
+    if (found == threads.end()) return own.stats.cores.contains(id) || own.perf.cores.contains(id);
+    const ThreadStats& thread = found->second;
+    if (!thread.packets) return whole.packets || command == &Snapshot::perf;
+    return thread.packets > 0.0 &&
+           ((whole.upcalls && !thread.upcalls) || (whole.busy_cycles && !thread.busy_cycles));
+  });
+}
+
+void drop_cut_outputs(std::vector<SavedMoment>& moments) {
+  for (std::size_t i = 0; i < moments.size(); ++i) {
+    SavedMoment& moment = moments[i];
+    const std::span near(moments.data() + i - (i > 0 ? 1 : 0),
+                         moments.data() + std::min(i + 2, moments.size()));
+    for (const Command command : {&Snapshot::perf, &Snapshot::stats}) {
+      if (std::ranges::none_of(near, [&](const SavedMoment& other) {
+            return stops_short(moment.snapshot, other.snapshot, command);
+          }))
+        continue;
+      moment.snapshot.*command = {};
+      moment.cut_place = command == &Snapshot::perf ? moment.perf_place : moment.stats_place;
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<SavedMoment> group_moments(const std::vector<SavedFile>& files) {
@@ -122,6 +157,7 @@ std::vector<SavedMoment> group_moments(const std::vector<SavedFile>& files) {
     }
     moments.push_back(std::move(moment));
   }
+  drop_cut_outputs(moments);
   return moments;
 }
 

@@ -27,6 +27,8 @@ struct SavedMoment {
   std::string place;
   std::string stats_place;
   std::string perf_place;
+  /// Of one of those that was cut short, and is left out. Else empty.
+  std::string cut_place;
   Snapshot snapshot;
   std::map<std::string, Datapath> datapaths;
   std::map<std::string, Datapath> upcalls;

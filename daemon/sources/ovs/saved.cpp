@@ -97,6 +97,10 @@ void add_packet_ins(const Span& span, SavedSwitch& device) {
       span.moments.back()->miss_flows[0].packets;
 }
 
+bool was_cut(const SavedMoment& moment) {
+  return !moment.cut_place.empty();
+}
+
 SavedSwitch read_userspace(const Moments& moments, const std::string& datapath,
                            const Clocks& clocks, bool only) {
   const Span perf = newest_span(thread_totals(moments, &Snapshot::perf), true);
@@ -115,6 +119,9 @@ SavedSwitch read_userspace(const Moments& moments, const std::string& datapath,
     match_queues(threads.moments.back()->snapshot.*command, layout.queues);
 
   SavedSwitch device{.name = saved_name, .queues = layout.queues};
+  if (const auto cut = std::ranges::find_if(moments, was_cut); cut != moments.end())
+    device.notes.push_back(
+        fmt::format("The output at {} is cut short, and is not used.", cut->cut_place));
   if (!span.note.empty()) device.notes.push_back(span.note);
   if (!threads.moments.empty()) {
     sample_threads(threads, command, layout, clocks, device);
@@ -140,13 +147,11 @@ SavedSwitch read_userspace(const Moments& moments, const std::string& datapath,
   if (layout.queues.cores.empty() && !device.busy_shares.empty()) {
     device.notes.emplace_back(
         "Without pmd-rxq-show each core is taken to poll as few queues as explain its batches, all "
-        "of "
-        "a port named all. Whether more cores would help depends on the real ones.");
+        "of a port named all. Whether more cores would help depends on the real ones.");
   } else if (!layout.queues.cores.empty() && threads.moments.empty()) {
     device.notes.push_back(fmt::format(
         "Busy is the queues' usage over {:g} s. It overstates the load, since packets get cheaper "
-        "as "
-        "batches grow, and it never shows the main thread, which serves the kernel's ports.",
+        "as batches grow, and it never shows the main thread, which serves the kernel's ports.",
         layout.queues.window_seconds));
   }
   return device;
@@ -229,7 +234,7 @@ std::vector<SavedSwitch> read_saved(const std::vector<SavedFile>& files, Clocks 
                                     [](const auto& port) { return port.second.ring.has_value(); });
   }
   const std::string datapath = userspace_datapath(datapaths);
-  userspace = userspace || !datapath.empty();
+  userspace = userspace || !datapath.empty() || std::ranges::any_of(moments, was_cut);
   const bool kernel = datapaths.contains(kernel_datapath);
   std::vector<SavedSwitch> switches;
   if (userspace) switches.push_back(read_userspace(moments, datapath, clocks, !kernel));
