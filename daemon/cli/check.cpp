@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "cli/commands.hpp"
+#include "cli/warn.hpp"
 #include "serve/config.hpp"
+#include "serve/serve.hpp"
 #include "sojourn/network_file.hpp"
 #include "sojourn/visible.hpp"
 #include "sojourn/work.hpp"
@@ -27,6 +29,12 @@ void run_check(const CheckOptions& options) {
                           std::ranges::any_of(daemon_sections(), is_daemons);
   if (for_daemon) {
     check_stated(config, root, options.file);
+    try {
+      check_web_files(config.web);
+    } catch (const InputError& error) {
+      // No failure, since a file is often checked away from the host that has the secrets.
+      warn(fmt::format("serve would not start here: {}", error.what()));
+    }
   } else {
     const Network network =
         read_network(root, {.file_name = options.file, .other_sections = {"limits"}});

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <bit>
 #include <deque>
 #include <map>
@@ -8,11 +9,12 @@
 #include "cli/commands.hpp"
 #include "cli/diagnosis.hpp"
 #include "cli/flag.hpp"
+#include "cli/recording.hpp"
+#include "cli/warn.hpp"
 #include "export/table.hpp"
 #include "serve/config.hpp"
 #include "sojourn/error.hpp"
 #include "sojourn/network_file.hpp"
-#include "sojourn/visible.hpp"
 #include "sojourn/work.hpp"
 #include "util/files.hpp"
 #include "util/strings.hpp"
@@ -20,38 +22,14 @@
 namespace sojourn::daemon {
 namespace {
 
-constexpr const char* expected =
-    "; expected a recording, with one JSON sample a line, or the output of pmd-stats-show, "
-    "pmd-perf-show, pmd-rxq-show, dpctl/show or upcall/show";
 constexpr std::size_t most_saved_bytes = std::size_t{64} << 20U;
-
-template <class Take>
-void read_recording(std::string_view bytes, const std::string& file, Take take) {
-  const std::string text = decode_text(bytes, file);
-  const auto lines = split_lines(text);
-  bool any = false;
-  for (std::size_t i = 0; i < lines.size(); ++i) {
-    if (trim(lines[i]).empty()) continue;
-    const std::string place = fmt::format("{}:{}", file, i + 1);
-    try {
-      take(parse_counters(lines[i]));
-      any = true;
-    } catch (const InputError& error) {
-      const bool syntax = error.cause().starts_with("not valid JSON");
-      if (syntax && any && i + 1 == lines.size() && !text.ends_with('\n')) {
-        fmt::print(stderr, "sojourn: warning: {}: skipping a last line that was cut short\n",
-                   visible(place));
-      } else {
-        throw InputError(error.key(), error.cause() + (syntax && !any ? expected : ""), place);
-      }
-    }
-  }
-  if (!any) throw InputError("", "holds no samples", file);
-}
 
 /// Empty for a recording, which is not searched because it may be large.
 std::vector<ovs::Output> find_saved(std::string_view bytes, const std::string& file) {
-  const std::string_view first = trim(bytes.substr(0, bytes.find('\n')));
+  // What is left of UTF-16 without its NULs and marks is enough to tell.
+  std::string line(bytes.substr(0, std::min(bytes.find('\n'), most_saved_bytes)));
+  std::erase_if(line, [](unsigned char c) { return c == 0 || c >= 0x80; });
+  const std::string_view first = trim(line);
   const bool sample = first.starts_with('{') && (first.find("\"switches\"") != first.npos ||
                                                  first.find("\"controllers\"") != first.npos);
   if (sample || bytes.size() > most_saved_bytes) return {};
@@ -80,7 +58,8 @@ void replay_saved(const ReplayOptions& options, const std::vector<ovs::SavedFile
   if (options.tsc_frequency) clocks.hertz = read_frequency(*options.tsc_frequency);
   const std::vector<ovs::SavedSwitch> switches = ovs::read_saved(files, clocks);
   if (switches.empty())
-    throw InputError("", std::string("holds no counts of a datapath") + expected, files[0].name);
+    throw InputError("", std::string("holds no counts of a datapath") + expected_for_replay,
+                     files[0].name);
   const Report report = diagnose_saved(switches, advisor, config.stated);
   if (!options.network) {
     write_file("-", options.json ? saved_json(report, switches) : saved_text(report, switches));
@@ -155,7 +134,11 @@ void run_replay(const ReplayOptions& options) {
   constexpr std::size_t most_reports = 200;
   std::deque<Counters> recent;
   FitBudget budget({config.advice.solve_seconds, config.advice.solve_megabytes});
+  // Of the last file that had samples.
+  std::size_t taken = 0;
+  double start = 0;
   const auto take = [&](Counters sample) {
+    if (taken++ == 0) start = sample.time;
     budget.admit(sample);
     recent.push_back(std::move(sample));
     while (recent.size() > most_reports ||
@@ -166,24 +149,37 @@ void run_replay(const ReplayOptions& options) {
   };
   std::vector<ovs::SavedFile> saved;
   std::vector<std::pair<std::string, InputError>> unread;
-  for (const std::string& file : options.files) {
+  std::vector<std::string> empty;
+  for (const std::string& file : in_rotation_order(options.files)) {
     const std::string bytes = read_file(file, 2048);
     if (auto outputs = find_saved(bytes, file); !outputs.empty()) {
       saved.push_back({file, std::move(outputs)});
       continue;
     }
+    const std::size_t before = std::exchange(taken, 0);
+    const double start_before = start;
     try {
       read_recording(bytes, file, take);
     } catch (const InputError& error) {
       if (!recent.empty()) throw;
       unread.emplace_back(file, error);
+      continue;
+    }
+    if (taken == 0) {
+      empty.push_back(file);
+      taken = before;
+    } else if (before > 0 && recent.back().time < start_before) {
+      warn(file +
+           ": it ends before the file in front of it begins, and the figures are for its "
+           "end; give the oldest first");
     }
   }
   if (saved.empty() && !unread.empty()) throw InputError(unread[0].second);
+  if (saved.empty() && recent.empty()) throw InputError("", "holds no samples", empty.at(0));
+  for (const std::string& file : empty) warn(file + ": skipping it, as it holds nothing");
   // Some commands print nothing, or only an error, on a host that they do not apply to.
   for (const auto& [file, error] : unread)
-    fmt::print(stderr, "sojourn: warning: {}: skipping it, as it holds no known output\n",
-               visible(file));
+    warn(file + ": skipping it, as it holds no known output");
   if (!saved.empty() && !recent.empty())
     throw InputError("", "saved output cannot be replayed together with a recording",
                      saved[0].name);

@@ -1,21 +1,20 @@
 #include <cstdlib>
 #include <utility>
 
-#include <fmt/core.h>
-
 #include "cli/commands.hpp"
 #include "serve/serve.hpp"
 #include "sources/demo.hpp"
-#include "util/log.hpp"
 #include "util/reading.hpp"
 
 namespace sojourn::daemon {
 namespace {
 
-Config load_config(const ServeOptions& options) {
-  document::Node root;
-  if (options.demo) root = document::parse_yaml(demo_configuration(), "demo");
-  if (!options.file.empty()) root = load_document(options.file);
+document::Node load_root(const ServeOptions& options) {
+  if (!options.file.empty()) return load_document(options.file);
+  return options.demo ? document::parse_yaml(demo_configuration(), "demo") : document::Node{};
+}
+
+Config load_config(const ServeOptions& options, const document::Node& root) {
   Config config = read_config(root, options.file);
   if (options.demo) config.sources["demo"] = make_demo_source();
   if (options.listen_address) {
@@ -28,10 +27,6 @@ Config load_config(const ServeOptions& options) {
     });
   }
   if (options.shard) config.shard = reading("--shard", [&] { return parse_shard(*options.shard); });
-  if (config.shard.count > 1) {
-    log(Level::info,
-        fmt::format("this daemon is shard {}/{}", config.shard.index, config.shard.count));
-  }
   apply_shard(config);
   check_stated(config, root, options.file);
   return config;
@@ -49,10 +44,18 @@ std::string state_dir(const ServeOptions& options) {
 
 void run_serve(const ServeOptions& options) {
   bool started = false;
+  bool had_settings = false;
   const auto load = [&] {
     if (std::exchange(started, true) && options.file == "-")
       throw InputError("", "standard input cannot be read again");
-    return load_config(options);
+    const document::Node root = load_root(options);
+    // A full disk or a failed template leaves such a file, and the defaults ask for no token.
+    const bool empty = root.kind == document::Node::Kind::empty;
+    if (empty && had_settings)
+      throw InputError("", "the file is empty; to return to the defaults, write {}", options.file);
+    Config config = load_config(options, root);
+    had_settings = !empty;
+    return config;
   };
   const auto most_bytes = static_cast<std::uint64_t>(options.record_megabytes * (1U << 20U));
   serve(load, {state_dir(options), {options.record, most_bytes, options.record_keep}});

@@ -137,19 +137,33 @@ void Inbox::source_failed(const std::string& source, const std::string& cause, d
   update(source, false, cause, seconds, {});
 }
 
+/// Until a source has answered, it is not known which devices are its own.
+template <class Samples>
+void Inbox::refuse_unsettled(const char* section, const Samples& pushed,
+                             const Actuation::Devices& followed) const {
+  for (const auto& [name, sources] : followed) {
+    if (!pushed.contains(name)) continue;
+    for (const std::string& source : sources) {
+      if (sources_.at(source).last_success) continue;
+      throw InputError(fmt::format("{}.{}", section, name),
+                       fmt::format("an actuator follows this, and the source '{}', which may "
+                                   "report it, has not answered yet",
+                                   source));
+    }
+  }
+}
+
 /// A switch's misses load its controller, which moves the advice of all that share it.
-void Inbox::refuse_steering(const Counters& counters) const {
-  const Actuation* actuation = settings_.actuation.get();
-  if (actuation == nullptr) return;
-  const auto any_polled = [](const std::set<std::string>& names, const Owners& owners) {
-    return std::ranges::any_of(names, [&](const auto& name) { return owners.owner(name); });
+void Inbox::refuse_loading(const Counters& counters, const Actuation& actuation) const {
+  const auto any_polled = [](const Actuation::Devices& followed, const Owners& owners) {
+    return std::ranges::any_of(followed, [&](const auto& one) { return owners.owner(one.first); });
   };
   for (const auto& [name, device] : counters.switches) {
     const std::string* source =
         device.controller ? controller_owners_.owner(*device.controller) : nullptr;
-    if (source == nullptr || actuation->stated_links.contains({name, *device.controller})) continue;
-    if (!any_polled(actuation->switches, switch_owners_) &&
-        !any_polled(actuation->controllers, controller_owners_))
+    if (source == nullptr || actuation.stated_links.contains({name, *device.controller})) continue;
+    if (!any_polled(actuation.switches, switch_owners_) &&
+        !any_polled(actuation.controllers, controller_owners_))
       return;
     throw InputError(fmt::format("switches.{}.controller", name),
                      fmt::format("the source '{}' reports this controller, and its load may steer "
@@ -163,7 +177,11 @@ bool Inbox::push(Counters counters) {
   if (settings_.check_push) settings_.check_push(counters);
   refuse_owned("switches", counters.switches, switch_owners_);
   refuse_owned("controllers", counters.controllers, controller_owners_);
-  refuse_steering(counters);
+  if (const Actuation* actuation = settings_.actuation.get()) {
+    refuse_unsettled("switches", counters.switches, actuation->switches);
+    refuse_unsettled("controllers", counters.controllers, actuation->controllers);
+    refuse_loading(counters, *actuation);
+  }
   if (backlog() >= 1) return false;
   census_.admit_all(counters);
   const double received = clock_();

@@ -25,8 +25,10 @@ using ReadClock = std::function<double()>;
 
 /// What the actuators follow.
 struct Actuation {
-  std::set<std::string> switches;
-  std::set<std::string> controllers;
+  /// By device, the sources that may turn out to report it.
+  using Devices = std::map<std::string, std::vector<std::string>>;
+  Devices switches;
+  Devices controllers;
   /// Each switch that the configuration gives a controller, with that controller.
   std::set<std::pair<std::string, std::string>> stated_links;
 };
@@ -113,7 +115,10 @@ class Inbox {
  private:
   void update(const std::string& source, bool up, std::string message, double seconds,
               Counters counters);
-  void refuse_steering(const Counters& counters) const;
+  template <class Samples>
+  void refuse_unsettled(const char* section, const Samples& pushed,
+                        const Actuation::Devices& followed) const;
+  void refuse_loading(const Counters& counters, const Actuation& actuation) const;
   void enqueue(Event event);
   /// How full the queue is; at 1 it takes no more pushes.
   double backlog() const;

@@ -14,6 +14,7 @@
 
 #include "sojourn/error.hpp"
 #include "util/clock.hpp"
+#include "util/files.hpp"
 #include "util/log.hpp"
 
 namespace sojourn::daemon {
@@ -21,7 +22,22 @@ namespace {
 
 constexpr std::size_t most_waiting_bytes = std::size_t{4} << 20U;
 constexpr std::uint64_t most_reserved_bytes = std::uint64_t{64} << 20U;
+constexpr std::streamoff longest_line = std::streamoff{256} << 20U;
 constexpr double hung_seconds = 3;
+
+/// The start of the file's last line, and that line without the NULs that a power cut leaves.
+std::pair<std::streamoff, std::string> last_line(std::istream& file) {
+  const std::streamoff size = file.seekg(0, std::ios::end).tellg();
+  for (std::streamoff length = 4096;; length *= 16) {
+    length = std::min(length, size);
+    std::string tail(length, '\0');
+    file.seekg(size - length).read(tail.data(), length);
+    const std::size_t start = tail.find_last_of("\r\n") + 1;
+    if (start == 0 && length < std::min(size, longest_line)) continue;
+    return {size - length + static_cast<std::streamoff>(start),
+            tail.substr(start, tail.find_last_not_of('\0') + 1 - start)};
+  }
+}
 
 /// Makes an existing recording end in a whole line, so that appending keeps it readable.
 void repair(const std::string& path) {
@@ -30,36 +46,40 @@ void repair(const std::string& path) {
     return;
   std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
   if (!file) return;
-  if (file.peek() != '{') throw InputError("", "exists and is not a recording", path);
-  std::streamoff end = file.seekg(0, std::ios::end).tellg();
-  std::string tail;
-  for (; end > 0 && file.seekg(end - 1).peek() != '\n'; --end)
-    tail += static_cast<char>(file.peek());
-  if (tail.empty()) return;
+  const int first = file.peek();
+  const auto [start, line] = last_line(file);
+  const auto refusal = [&] { return InputError("", "exists and is not a recording", path); };
+  if (first != '{' && !(start == 0 && line.empty())) throw refusal();
+  if (start == file.tellg()) return;
   try {
-    parse_counters(std::string(tail.rbegin(), tail.rend()));
+    parse_counters(line);
+    std::filesystem::resize_file(path, start + line.size());
     // On a full disk the line must go, or the next would be joined to it.
-    if (!file.seekp(0, std::ios::end).put('\n').flush()) std::filesystem::resize_file(path, end);
+    if (!file.seekp(0, std::ios::end).put('\n').flush()) std::filesystem::resize_file(path, start);
   } catch (const InputError&) {
-    if (!std::string(tail.rbegin(), tail.rend())
-             .starts_with(std::string(R"({"time":)").substr(0, tail.size()))) {
-      throw InputError("", "exists and is not a recording", path);
-    }
+    if (!line.starts_with(std::string_view(R"({"time":)").substr(0, line.size()))) throw refusal();
     log(Level::warn, path + ": dropping a last line that was cut short");
-    std::filesystem::resize_file(path, end);
+    std::filesystem::resize_file(path, start);
   }
+}
+
+/// Where links lead, so that it can be rotated. Those to a descriptor, as /dev/stdout, stay.
+std::string behind_links(std::filesystem::path path) {
+  std::error_code error;
+  for (int hop = 0; hop < 16 && std::filesystem::is_symlink(path, error); ++hop) {
+    if (path.native().starts_with("/dev/") || path.native().starts_with("/proc/")) break;
+    path = path.parent_path() / std::filesystem::read_symlink(path);
+  }
+  return path;
 }
 
 /// The rotated parts of a recording, by their numbers.
 std::map<int, std::filesystem::path> parts_of(const std::string& path) {
   const std::filesystem::path whole = std::filesystem::absolute(path);
-  const std::string prefix = whole.filename().string() + ".";
   std::map<int, std::filesystem::path> parts;
   for (const auto& entry : std::filesystem::directory_iterator(whole.parent_path())) {
-    const std::string name = entry.path().filename();
-    if (name.starts_with(prefix) && name.size() == prefix.size() + 6 &&
-        name.find_first_not_of("0123456789", prefix.size()) == std::string::npos)
-      parts[std::stoi(name.substr(prefix.size()))] = entry.path();
+    if (const auto number = part_number(entry.path().filename(), whole.filename()))
+      parts[*number] = entry.path();
   }
   return parts;
 }
@@ -73,6 +93,14 @@ bool disk_is_short(int file) {
 }
 
 }  // namespace
+
+std::optional<int> part_number(const std::string& name, const std::string& whole) {
+  const std::size_t digits = whole.size() + 1;
+  if (!name.starts_with(whole + ".") || name.size() != digits + 6 ||
+      name.find_first_not_of("0123456789", digits) != std::string::npos)
+    return std::nullopt;
+  return std::stoi(name.substr(digits));
+}
 
 /// After it is made, only the scribe's thread writes to it.
 class Recorder::File {
@@ -96,6 +124,7 @@ class Recorder::File {
 };
 
 Recorder::File::File(RecorderSettings settings) : settings_(std::move(settings)) {
+  settings_.path = behind_links(settings_.path);
   std::error_code error;
   // Opening a pipe waits for its reader.
   if (std::filesystem::is_fifo(path(), error)) return;
@@ -142,6 +171,10 @@ void Recorder::File::append(std::string_view line) {
 
 void Recorder::File::write(std::string_view line) {
   try {
+    if (file_ >= 0 && !is_open_as(path(), file_)) {
+      log(Level::info, path() + " was moved or removed, and is begun anew");
+      ::close(std::exchange(file_, -1));
+    }
     // A pipe has no size, and a link such as /dev/stdout is not the daemon's to rename.
     const off_t size = ::lseek(file_, 0, SEEK_END);
     if (size > 0 && size + line.size() > settings_.most_bytes &&

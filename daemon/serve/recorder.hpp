@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "serve/scribe.hpp"
@@ -16,6 +17,9 @@ struct RecorderSettings {
   /// How many of those are kept; 0 for all.
   unsigned keep = 0;
 };
+
+/// The number in `name`, if that is the name of a rotated part of `whole`.
+std::optional<int> part_number(const std::string& name, const std::string& whole);
 
 /// Appends samples to a file, a line each. A failed write is logged and leaves no partial line.
 class Recorder {

@@ -15,10 +15,14 @@
 namespace sojourn::daemon {
 namespace {
 
+std::string token_of(const WebSettings& web) {
+  return web.token_file.empty() ? "" : read_secret(web.token_file, "web.token_file");
+}
+
 Access access_of(const Config& config, const http::Server& server) {
   const WebSettings& web = config.web;
   return {.loopback_only = server.loopback_only(),
-          .token = web.token_file.empty() ? "" : read_secret(web.token_file),
+          .token = token_of(web),
           .open_push = web.open_push,
           .token_for_reads = web.token_for_reads,
           .requests_per_second = config.limits.requests_per_second,
@@ -33,8 +37,15 @@ http::Certificate certificate_of(const WebSettings& web) {
 std::shared_ptr<const Actuation> actuation_of(const Config& config) {
   if (config.actuators.empty()) return nullptr;
   Actuation actuation;
-  for (const auto& [name, actuator] : config.actuators)
-    (actuator.controller ? actuation.controllers : actuation.switches).insert(actuator.device);
+  for (const auto& [name, actuator] : config.actuators) {
+    const std::string& device = actuator.device;
+    auto& reporters = (actuator.controller ? actuation.controllers : actuation.switches)[device];
+    for (const auto& [own, source] : config.sources) {
+      if (device == own || device.starts_with(own + "-") ||
+          source->may_map(device, actuator.controller))
+        reporters.push_back(own);
+    }
+  }
   for (const auto& [name, device] : config.stated.switches) {
     if (!device.controller.empty()) actuation.stated_links.emplace(name, device.controller);
   }
@@ -75,6 +86,11 @@ std::optional<Advisor> next_advisor(const Config& running, const Config& next) {
 
 }  // namespace
 
+void check_web_files(const WebSettings& web) {
+  token_of(web);
+  certificate_of(web);
+}
+
 void serve(const std::function<Config()>& load, const Storage& storage) {
   hold_hangups();
   std::signal(SIGPIPE, SIG_IGN);
@@ -82,6 +98,10 @@ void serve(const std::function<Config()>& load, const Storage& storage) {
   // Were it inherited as ignored, an actuator's program would have no exit status.
   std::signal(SIGCHLD, SIG_DFL);
   Config config = load();
+  if (config.shard.count > 1) {
+    log(Level::info,
+        fmt::format("this daemon is shard {}/{}", config.shard.index, config.shard.count));
+  }
   http::Server server(config.web.listen_address.host, config.web.listen_address.port);
   Guarded<Access> access(access_of(config, server));
   server.present(certificate_of(config.web));
@@ -102,6 +122,8 @@ void serve(const std::function<Config()>& load, const Storage& storage) {
       Access next_access = access_of(next, server);
       http::Certificate certificate = certificate_of(next.web);
       std::optional<Advisor> advisor = next_advisor(config, next);
+      if (next.web.token_file.empty() && !config.web.token_file.empty())
+        log(Level::warn, "web.token_file is gone, so no token is asked for any more");
       crew.reset();
       engine.reconfigure(std::move(advisor), engine_settings(next));
       access.set(std::move(next_access));

@@ -17,4 +17,7 @@ struct Storage {
 /// Runs until SIGTERM or SIGINT. `load` gives the configuration, at the start and at each SIGHUP.
 void serve(const std::function<Config()>& load, const Storage& storage);
 
+/// Throws InputError if the token, certificate or key would keep `serve` from starting.
+void check_web_files(const WebSettings& web);
+
 }  // namespace sojourn::daemon

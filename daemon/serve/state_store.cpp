@@ -117,21 +117,46 @@ std::string_view take_last_line(std::string_view& text) {
 
 /// Holds the folder's lock for as long as a write may be under way.
 struct StateStore::Writer {
-  Writer() = default;
+  explicit Writer(std::filesystem::path own) : folder(std::move(own)) {}
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
   ~Writer() { ::close(lock); }
 
+  /// Also after the folder was emptied or removed, when another daemon may have taken it.
+  void hold_lock() {
+    const std::string name = folder / "lock";
+    if (is_open_as(name, lock)) return;
+    std::error_code error;
+    std::filesystem::create_directories(folder, error);
+    const int fresh = error ? -1 : ::open(name.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (fresh < 0) {
+      const std::string cause = error ? error.message() : std::generic_category().message(errno);
+      throw InputError("", "cannot hold the state: " + cause, folder);
+    }
+    if (::flock(fresh, LOCK_EX | LOCK_NB) != 0) {
+      const int cause = errno;
+      ::close(fresh);
+      throw InputError("",
+                       cause == EWOULDBLOCK
+                           ? "another sojourn keeps its state here; give each its own --state-dir"
+                           : "cannot be locked: " + std::generic_category().message(cause),
+                       folder);
+    }
+    ::close(std::exchange(lock, fresh));
+  }
+
   void write(const std::string& path, std::string_view text) {
     try {
+      hold_lock();
       replace_file(path, text);
       if (std::exchange(failing, false)) log(Level::info, path + ": saving again");
-    } catch (const std::system_error& error) {
+    } catch (const std::runtime_error& error) {
       if (!std::exchange(failing, true))
         log(Level::error, fmt::format("the state is not being saved: {}", error.what()));
     }
   }
 
+  std::filesystem::path folder;
   int lock = -1;
   bool failing = false;
 };
@@ -139,24 +164,9 @@ struct StateStore::Writer {
 StateStore::StateStore(std::filesystem::path folder)
     : folder_(std::move(folder)),
       path_(folder_ / "state.jsonl"),
-      writer_(std::make_shared<Writer>()),
+      writer_(std::make_shared<Writer>(folder_)),
       scribe_(hung_save_seconds) {
-  std::error_code error;
-  std::filesystem::create_directories(folder_, error);
-  int& lock = writer_->lock;
-  if (!error) lock = ::open((folder_ / "lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-  if (lock < 0) {
-    const std::string cause = error ? error.message() : std::generic_category().message(errno);
-    throw InputError("", "cannot hold the state: " + cause, folder_);
-  }
-  if (::flock(lock, LOCK_EX | LOCK_NB) != 0) {
-    const int cause = errno;
-    throw InputError("",
-                     cause == EWOULDBLOCK
-                         ? "another sojourn keeps its state here; give each its own --state-dir"
-                         : "cannot be locked: " + std::generic_category().message(cause),
-                     folder_);
-  }
+  writer_->hold_lock();
 }
 
 void StateStore::set_aside(const std::string& suffix, const std::string& why) {

@@ -47,6 +47,10 @@ class LimitedSource : public Source {
     source_->expect(share_);
   }
 
+  bool may_map(const std::string& name, bool controller) const override {
+    return source_->may_map(name, controller);
+  }
+
   Reading read(const std::stop_token& stop) override {
     Reading reading = source_->read(stop);
     add_remark(reading.remark, share_.keep(reading.counters));

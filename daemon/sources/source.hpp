@@ -27,6 +27,9 @@ class Source {
 
   /// Says, before the first read, that only these devices will be kept, so others need not be read.
   virtual void expect(const Share& /*share*/) {}
+
+  /// Whether its mapping may give a device this name. Other sources name theirs after themselves.
+  virtual bool may_map(const std::string& /*name*/, bool /*controller*/) const { return false; }
 };
 
 /// An entry's `timeout` in seconds. Throws InputError.

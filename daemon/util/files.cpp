@@ -8,6 +8,7 @@
 #include <system_error>
 
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "sojourn/error.hpp"
@@ -42,9 +43,18 @@ std::string read_file(const std::string& path, std::size_t most_megabytes) {
   return text;
 }
 
-std::string read_secret(const std::string& path) {
+std::string read_secret(const std::string& path, const std::string& key) {
+  std::error_code error;
+  // Such a path may be the secret itself, pasted into the wrong place, and is not repeated.
+  if (path != "-" && !path.starts_with('/') && !std::filesystem::exists(path, error)) {
+    throw InputError(key, fmt::format("names no file in the working folder, {}; give the path of "
+                                      "the file that holds the secret",
+                                      printable(std::filesystem::current_path(error).string())));
+  }
   std::string secret(trim(decode_text(read_file(path, 1), path)));
   if (secret.empty()) throw InputError("", "holds no token or password", path);
+  if (printable(secret) != secret)
+    throw InputError("", "must hold the secret alone, on one line", path);
   return secret;
 }
 
@@ -70,6 +80,13 @@ void replace_file(const std::string& path, std::string_view text) {
   // Until the folder is on the disk too, a power cut may bring back the old content.
   const std::string folder = std::filesystem::absolute(path).parent_path();
   if (const File entries = open(folder, "rbe", stdin)) ::fsync(::fileno(entries.get()));
+}
+
+bool is_open_as(const std::string& path, int descriptor) {
+  struct stat named{};
+  struct stat held{};
+  return ::stat(path.c_str(), &named) == 0 && ::fstat(descriptor, &held) == 0 &&
+         named.st_dev == held.st_dev && named.st_ino == held.st_ino;
 }
 
 }  // namespace sojourn::daemon

@@ -133,6 +133,13 @@ def test_bad_settings_name_the_cause(sojourn, tmp_path):
                                 stdin=f"{{sources: {{}}, web: {{{web}}}}}", status=2)
 
 
+def test_check_warns_of_a_token_that_serve_would_refuse_and_does_not_repeat_it(sojourn, tmp_path):
+    (tmp_path / "two").write_text("s3cr3t\nmore")
+    for path, cause in ("s3cr3t", "names no file"), (tmp_path / "two", "alone, on one line"):
+        assert "valid" in sojourn("check", "-", stdin=f"web: {{token_file: {path}}}")
+        assert cause in sojourn.warnings and "s3cr3t" not in sojourn.warnings
+
+
 def test_reads_can_need_the_token(start, locked):
     daemon = start("serve", config=locked)
     for path in ("/", "/metrics", "/api/v1/report", "/api/v1/overview", "/assets/app.js"):

@@ -178,6 +178,24 @@ def test_a_push_loads_a_polled_controller_only_where_that_is_stated(start, reque
     assert "switches.stray.controller: the source 'page' reports" in guarded[2].text
 
 
+@pytest.mark.parametrize("name, status", [("ctl", 400), ("c{pod}", 400), ("other-{pod}", 200)])
+def test_a_push_cannot_take_its_device_from_a_source_that_starts_down(start, request, name, status):
+    page = [b"", 503]
+    exporter = Stage(lambda handler: respond(handler, *page))
+    request.addfinalizer(exporter.stop)
+    daemon = start("serve", config=json.dumps({
+        "interval": "100ms",
+        "sources": {"page": {"kind": "exporter", "url": exporter.url,
+                             "controllers": {"name": name, "requests": "served"}}},
+        "actuator": {"a": {"kind": "program", "controller": "ctl", "max": 8,
+                           "command": ["/bin/true", "{count}"]}}}))
+    sample = {"controllers": {"ctl": {"requests": 0}}}
+    assert daemon.push(sample).status == status
+    page[:] = b'served{pod="7"} 5\n', 200
+    daemon.wait_for(lambda: "source page is up" in daemon.log(), "the source")
+    assert daemon.push(sample).status == (400 if name == "ctl" else 200)
+
+
 class Pool:
     """A controller that is offered the work of two and a half workers."""
     NAME = "a pool; $(of) {count} 'workers'"

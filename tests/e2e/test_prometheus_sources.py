@@ -179,6 +179,21 @@ def test_a_token_is_sent_reread_and_never_shown(start, own, secret, tmp_path):
     assert_discreet(daemon)
 
 
+def test_a_short_header_hides_no_message(start, own):
+    stage = own(Stage(lambda h: respond(h, b'{"status":"error","error":"over 1000"}', 422)))
+    daemon = serve(start, {"query": {"kind": "prometheus", "url": stage.url, **PAGE,
+                                     "headers": {"X-Scope-OrgID": "1"}}})
+    assert "over 1000" in complaint(daemon, "query")
+
+
+def test_two_hosts_in_one_source_are_not_mixed(start, own):
+    stage = own(Stage(lambda handler: respond(handler, b"rx 1\n")))
+    daemon = serve(start, {"both": {"kind": "exporter", **PAGE,
+                                    "url": [f"{stage.url}/a", f"{stage.url}/b"]}})
+    assert "give each host a source of its own" in complaint(daemon, "both")
+    assert not daemon.report()["switches"]
+
+
 def test_faulty_servers(start, own, monkeypatch):
     elsewhere = own(Stage(lambda handler: respond(handler, b"rx 1\n")))
     for name in "http_proxy", "all_proxy":

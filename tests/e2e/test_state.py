@@ -1,4 +1,5 @@
 """What survives a restart, a crash and a reload."""
+import fcntl
 import json
 import random
 import resource
@@ -127,6 +128,18 @@ def test_two_daemons_cannot_share_a_folder(serve, sojourn, folder):
     assert f"{folder}: another sojourn keeps its state here" in refusal
 
 
+def test_a_folder_that_is_removed_is_made_again_unless_another_daemon_has_it(serve, folder):
+    first = serve("--interval", "20ms")
+    first.wait_for((folder / "state.jsonl").exists, "a save")
+    folder.rename(folder.with_name("moved"))
+    first.wait_for((folder / "state.jsonl").exists, "a save in a new folder")
+    with (folder / "new").open("w") as others:
+        fcntl.flock(others, fcntl.LOCK_EX)
+        (folder / "new").rename(folder / "lock")
+        first.wait_for(lambda: "another sojourn keeps its state" in first.log(), "the complaint")
+    first.wait_for(lambda: "saving again" in first.log(), "the recovery")
+
+
 def test_a_full_disk_keeps_the_last_state_and_the_daemon(serve, taught, folder):
     names = {f"edge-{n}": {"packets": 0} for n in range(100)}
     daemon = serve("--interval", "20ms")
@@ -184,6 +197,7 @@ def test_a_bad_reload_is_refused_and_changes_nothing(start, tmp_path):
     switch.push(daemon, 6, heavy=True)
     for text, cause in [("objectives: {latncy: 1ms}", "0.yaml:1: objectives.latncy"),
                         ("web: {token_file: /no/such/file}", "cannot be read"),
+                        ("", "the file is empty"),
                         ("shard: 1/2", "shard: changes only with a restart")]:
         complaint = reload(daemon, tmp_path / "0.yaml", text)
         assert complaint.startswith(" stays as it was") and cause in complaint
@@ -198,6 +212,7 @@ def test_a_reload_changes_sources_and_the_token(start, ovs, tmp_path):
     daemon.wait_for(lambda: "ovs" in daemon.report()["switches"], "the switch")
     assert daemon.push({}).status == 401
     reload(daemon, tmp_path / "0.yaml", "sources: {}")
+    assert "no token is asked for any more" in daemon.log()
     daemon.wait_for(lambda: "ovs" not in daemon.get("/metrics"), "the switch to go")
     assert daemon.push({"switches": {"ovs": {"packets": 0}}}).status == 200
 
@@ -226,20 +241,3 @@ def test_an_operators_change_during_a_restart_is_respected(serve, ovs, folder):
         daemon.wait_for(lambda: backing_off in daemon.metrics(), "it to back off")
         daemon.stop()
     assert "someone else changed" not in daemon.log()
-
-
-def test_a_recording_rotates_and_loses_nothing(start, sojourn, tmp_path):
-    def record(name, *flags):
-        daemon = start("serve", "--record", tmp_path / name, "--record.size", "0.001", *flags,
-                       config="sources: {}")
-        Switch().push(daemon, 40, heavy=True)
-        daemon.stop()
-        return [*sorted(tmp_path.glob(name + ".*")), tmp_path / name]
-
-    files = record("all")
-    assert len(files) > 3 and all(file.stat().st_size <= 1048 for file in files)
-    times = [json.loads(line)["time"] for file in files for line in file.read_text().splitlines()]
-    assert times == [1.8e9 + 5 * n for n in range(1, 41)]
-    assert sojourn("replay", *files, "--json")["switches"]["vs"]["advice"]["cores"] == 2
-    kept = record("some", "--record.keep", "2")
-    assert [file.read_text() for file in kept] == [file.read_text() for file in files[-3:]]

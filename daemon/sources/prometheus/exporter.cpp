@@ -1,3 +1,6 @@
+#include <algorithm>
+#include <map>
+
 #include <fmt/core.h>
 
 #include "sources/prometheus/exposition.hpp"
@@ -8,6 +11,21 @@
 
 namespace sojourn::daemon::prom {
 namespace {
+
+/// The page of each series, by its metric and labels.
+using Origins = std::map<std::pair<std::string, decltype(Series::labels)>, std::string_view>;
+
+/// Two hosts' pages would make one device with the counts of either.
+void note_origin(const Series& series, const std::string& url, Origins& origins) {
+  auto labels = series.labels;
+  std::ranges::sort(labels);
+  const std::string_view first =
+      origins.try_emplace({series.metric, std::move(labels)}, url).first->second;
+  if (first == url) return;
+  throw std::runtime_error(
+      fmt::format("{} and {} have the same series of {}; give each host a source of its own",
+                  public_part(first), public_part(url), printable(series.metric)));
+}
 
 class ExporterSource : public Source {
  public:
@@ -22,8 +40,13 @@ class ExporterSource : public Source {
     }
   }
 
+  bool may_map(const std::string& name, bool controller) const override {
+    return may_name(mapper_.sections(), name, controller);
+  }
+
   Reading read(const std::stop_token& stop) override {
     std::vector<Series> all;
+    Origins origins;
     double time = 0;
     for (const std::string& url : urls_) {
       const Response page = client_.fetch(url, "", "text/plain;version=0.0.4,*/*;q=0.1", stop);
@@ -32,6 +55,7 @@ class ExporterSource : public Source {
         // As a server would add it, so that one mapping serves both kinds of source.
         if (series.label("instance").empty())
           series.labels.emplace(series.labels.begin(), "instance", name_);
+        if (urls_.size() > 1) note_origin(series, url, origins);
         all.push_back(std::move(series));
       }
     }

@@ -15,12 +15,8 @@
 namespace sojourn::daemon::prom {
 namespace {
 
-std::string header_secret(const std::string& file) {
-  std::string secret = read_secret(file);
-  if (printable(secret) != secret)
-    throw InputError("", "must hold the secret alone, on one line", file);
-  return secret;
-}
+// A shorter value is a tenant or the like, and would be found in most messages.
+constexpr std::size_t shortest_credential = 4;
 
 struct Download {
   Response response;
@@ -159,18 +155,22 @@ Response HttpClient::fetch(const std::string& url, const std::string& form, std:
 
   secrets_.clear();
   if (!options_.bearer_token_file.empty()) {
-    request.add_header("Authorization", "Bearer " + secrets_.emplace_back(
-                                                        header_secret(options_.bearer_token_file)));
+    request.add_header("Authorization",
+                       "Bearer " + secrets_.emplace_back(read_secret(options_.bearer_token_file,
+                                                                     "bearer_token_file")));
   } else if (!options_.username.empty()) {
     request.set(CURLOPT_USERNAME, options_.username.c_str());
-    request.set(CURLOPT_PASSWORD,
-                secrets_.emplace_back(header_secret(options_.password_file)).c_str());
+    request.set(
+        CURLOPT_PASSWORD,
+        secrets_.emplace_back(read_secret(options_.password_file, "basic_auth.password_file"))
+            .c_str());
   }
   for (const auto& [name, value] : options_.headers) {
     request.add_header(name, value);
     // A server may quote the token of "Bearer token" alone.
     const std::string_view words = trim(value);
-    secrets_.emplace_back(words.substr(words.rfind(' ') + 1));
+    const std::string_view last = words.substr(words.rfind(' ') + 1);
+    if (last.size() >= shortest_credential) secrets_.emplace_back(last);
   }
 
   const CURLcode code = request.perform(stop);

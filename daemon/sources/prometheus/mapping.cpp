@@ -213,6 +213,15 @@ std::vector<const Selector*> Section::selectors() const {
   return all;
 }
 
+bool may_name(const std::vector<Section>& mapping, const std::string& name, bool controller) {
+  return std::ranges::any_of(mapping, [&](const Section& section) {
+    const std::vector<std::string>& texts = section.name.texts;
+    if (section.controllers != controller) return false;
+    return texts.size() == 1 ? name == texts[0]
+                             : name.starts_with(texts.front()) && name.ends_with(texts.back());
+  });
+}
+
 std::vector<Section> read_mapping(const Value& entry) {
   const Node merged = with_presets(entry);
   std::vector<Section> sections;

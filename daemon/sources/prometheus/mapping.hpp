@@ -78,6 +78,9 @@ struct Section {
   std::vector<const Selector*> selectors() const;
 };
 
+/// Whether some series could make a switch, or a controller, of this name.
+bool may_name(const std::vector<Section>& mapping, const std::string& name, bool controller);
+
 /// Of a source's entry, on top of its presets. Throws InputError.
 std::vector<Section> read_mapping(const document::Value& entry);
 

@@ -62,7 +62,6 @@ std::size_t take_repetition(std::string_view& text) {
     copies = std::max(copies, std::min(bound, 2 * most_copies) + 1);
   }
   text.remove_prefix(last + 1);
-  if (text.starts_with('?')) text.remove_prefix(1);
   return copies;
 }
 
@@ -88,22 +87,25 @@ struct Group {
 
   /// Takes a repetition off the front, and returns by how much that lengthens the pattern.
   std::size_t repeat(std::string_view& text) {
+    if (text.starts_with("{,")) throw InputError("", "a pattern needs {0,N} in place of {,N}");
     if (operand == 0 || (operand_empty && text[0] != '?'))
       throw InputError("", "a pattern repeats something that may be empty");
-    if (text[0] == '*' || text[0] == '?' || text.starts_with("{0") || text.starts_with("{,"))
-      empty = empty_before;
+    if (text[0] == '*' || text[0] == '?' || text.starts_with("{0")) empty = empty_before;
     const std::size_t more = (take_repetition(text) - 1) * std::exchange(operand, 0);
     size += more;
     return more;
   }
 };
 
-void check_pattern(std::string_view text) {
+/// Refuses what is not portable or too large.
+std::string to_posix(std::string_view text) {
+  std::string posix;
   std::vector<Group> groups(1);
   std::size_t copies = 0;
   std::size_t branches = 0;
   bool too_large = text.size() > longest_pattern;
   while (!text.empty() && !too_large) {
+    const std::string_view rest = text;
     const char c = text[0];
     const Group last = groups.back();
     if (text.starts_with("(?")) refuse_unportable();
@@ -113,6 +115,9 @@ void check_pattern(std::string_view text) {
     } else {
       text.remove_prefix(atom_length(text));
     }
+    posix += rest.substr(0, rest.size() - text.size());
+    // POSIX would read RE2's lazy `x+?` as `(x+)?`. Laziness changes no whole match.
+    if (is_repetition(c) && text.starts_with('?')) text.remove_prefix(1);
     if (c == '(') {
       groups.emplace_back();
     } else if (c == '|') {
@@ -129,6 +134,7 @@ void check_pattern(std::string_view text) {
     too_large = copies > most_copies || branches > most_branches || groups.size() > deepest_group;
   }
   if (too_large) throw InputError("", "a pattern is too long, too deep, or repeats too much");
+  return posix;
 }
 
 /// While one lives, this thread's `.` matches a character, as in RE2, and not a byte.
@@ -149,11 +155,10 @@ class Utf8Scope {
 }  // namespace
 
 Pattern compile_pattern(const std::string& text) {
-  check_pattern(text);
+  const std::string whole = "^(" + printable(to_posix(text)) + ")$";
   const Utf8Scope compiling;
   auto fresh = std::make_unique<regex_t>();
-  if (::regcomp(fresh.get(), ("^(" + printable(text) + ")$").c_str(), REG_EXTENDED | REG_NOSUB) !=
-      0)
+  if (::regcomp(fresh.get(), whole.c_str(), REG_EXTENDED | REG_NOSUB) != 0)
     throw InputError("", "a pattern is not a valid regular expression");
   const std::shared_ptr<regex_t> compiled(fresh.release(), [](regex_t* used) {
     ::regfree(used);

@@ -37,6 +37,10 @@ class QuerySource : public Source {
 
   void expect(const Share& share) override { share_ = share; }
 
+  bool may_map(const std::string& name, bool controller) const override {
+    return may_name(mapper_.sections(), name, controller);
+  }
+
   Reading read(const std::stop_token& stop) override {
     warning_.clear();
     for (const Section& section : mapper_.sections()) read_section(section, stop);

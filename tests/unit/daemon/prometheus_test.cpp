@@ -205,11 +205,13 @@ TEST_CASE("patterns match characters, and none is costly to compile") {
   CHECK(compile_pattern("a.*b")(std::string_view("a\xff\n\0b", 5)));
   CHECK_FALSE(compile_pattern("a")(std::string_view("a\0b", 3)));
   CHECK(compile_pattern(R"(([0-9]{1,3}\.){3}[[:digit:]]+(:.*)?|)")("10.0.0.1:9100"));
+  CHECK(compile_pattern("eth[0-9]+?")("eth10"));
+  CHECK_FALSE(compile_pattern("eth[0-9]+?")("eth"));
   const std::string odd = R"(a"b\c.*+?()|[]{}^$)";
   CHECK(compile_pattern(literal_pattern(odd))(odd));
   for (const std::string& bad : std::vector<std::string>{
-           "((a{99}){99}){99}", "a{1,30000}", "a***", "((a*)*)*", "(|a)+", "a)|(b", "[[:alpha:]\\]",
-           std::string(999, '(') + std::string(999, ')')})
+           "((a{99}){99}){99}", "a{1,30000}", "a{,1}", "a***", "((a*)*)*", "(|a)+", "a)|(b",
+           "[[:alpha:]\\]", std::string(999, '(') + std::string(999, ')')})
     CHECK_THROWS_AS(compile_pattern(bad), InputError);
 }
 
