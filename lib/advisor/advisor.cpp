@@ -30,13 +30,17 @@ struct Advisor::State : Devices {
 
   template <class Known, class Stated>
   void expire(Known& devices, const Stated& named, double now) const {
-    std::erase_if(devices, [&](const auto& device) {
-      const auto& timeline = device.second.estimator.timeline();
+    for (auto next = devices.begin(); next != devices.end();) {
+      auto& [name, tracked] = *next;
+      const auto& timeline = tracked.estimator.timeline();
       double silence = now - timeline.received();
       // A restored device's source may have been down, or the daemon; or the clock has jumped.
-      if (timeline.resumed()) silence = std::min(std::abs(silence), now - *first_report);
-      return !named.contains(device.first) && !timeline.lost() && silence > options.forget_after;
-    });
+      if (timeline.resumed())
+        silence = std::min(std::abs(silence), tracked.missed_earlier + now - *first_report);
+      if (named.contains(name) || timeline.lost()) silence = 0;
+      tracked.missed = tracked.stale(now, options) ? silence : 0;
+      next = silence > options.forget_after ? devices.erase(next) : std::next(next);
+    }
   }
 
   /// Whether the group's last report still holds.

@@ -175,6 +175,27 @@ TEST_CASE("A restart with the clock set back does not bar reductions, nor forget
   CHECK(pool.advisor.report(1e5).switches.empty());
 }
 
+TEST_CASE("Silence adds up over restarts, but not the time between them", "[faults]") {
+  constexpr double hour = 3600;
+  Workers pool(2);
+  pool.run(3, 500);
+  const auto known_after_a_run_of_ten_hours = [&] {
+    pool.advisor.restore(pool.advisor.save());
+    pool.advisor.report(pool.now += 100 * hour);
+    return pool.advisor.report(pool.now += 10 * hour).controllers.contains("c");
+  };
+  CHECK(known_after_a_run_of_ten_hours());
+  CHECK(known_after_a_run_of_ten_hours());
+  SECTION("still silent") {
+    CHECK_FALSE(known_after_a_run_of_ten_hours());
+  }
+  SECTION("heard again") {
+    pool.run(1, 500);
+    CHECK(known_after_a_run_of_ten_hours());
+    CHECK(known_after_a_run_of_ten_hours());
+  }
+}
+
 TEST_CASE("A restart with the clock set ahead keeps the advice", "[faults]") {
   Workers pool(2);
   REQUIRE(pool.run(3, 1999) == 3);
