@@ -90,8 +90,8 @@ def test_reading_a_large_bridge_lists_few_flows_and_changes_nothing(ovs, record,
     log_start = len(ovs.switch.log())
     _, sample = record(ovs.folder)
     sample(misses(0))
-    ovs.inject()
-    sample(lambda switches: switches["ovs"].get("misses", 0) > 0)
+    # Traffic must go on: one burst between two reads of the flows shows only in later misses.
+    sample(lambda switches: switches["ovs"].get("misses", 0) > 0 or ovs.inject())
     log = ovs.switch.log()[log_start:]
     assert set(re.findall(r"received: (OF\w+|NX\w+)", log)) == {
         "OFPT_HELLO", "OFPST_TABLE", "OFPST_AGGREGATE", "OFPST_FLOW"}
