@@ -31,15 +31,10 @@ struct Advisor::State : Devices {
   template <class Known, class Stated>
   void expire(Known& devices, const Stated& named, double now) const {
     for (auto next = devices.begin(); next != devices.end();) {
-      auto& [name, tracked] = *next;
-      const auto& timeline = tracked.estimator.timeline();
-      double silence = now - timeline.received();
-      // A restored device's source may have been down, or the daemon; or the clock has jumped.
-      if (timeline.resumed())
-        silence = std::min(std::abs(silence), tracked.missed_earlier + now - *first_report);
-      if (named.contains(name) || timeline.lost()) silence = 0;
-      tracked.missed = tracked.stale(now, options) ? silence : 0;
-      next = silence > options.forget_after ? devices.erase(next) : std::next(next);
+      const bool gone = !named.contains(next->first) &&
+                        next->second.estimator.timeline().note_silence(now, now - *first_report) >
+                            options.forget_after;
+      next = gone ? devices.erase(next) : std::next(next);
     }
   }
 

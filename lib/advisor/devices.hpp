@@ -17,17 +17,12 @@ struct Tracked {
   AdviceMemory advice;
   /// Whether a sample has come since the last report.
   bool changed = true;
-  /// The seconds that it had been missed at the last report, and how many of those before the last
-  /// restore. They are saved, or frequent restarts would keep a departed device for good.
-  double missed = 0;
-  double missed_earlier = 0;
 
   template <class Sample>
   void add(Sample&& sample, double time, double received) {
     // Advice on what was only stated is no reason to reduce what really runs.
     if (!counted()) advice = {};
     changed |= !counted() || time != estimator.timeline().time();
-    missed = 0;
     estimator.add(std::forward<Sample>(sample), time, received);
   }
 

@@ -71,7 +71,11 @@ bool controller_is_calm(const Devices& devices, const Fits& fits, const Network&
                         const std::string& name, const Report& report, double now) {
   const bool counted = fits.controllers.at(name).traffic_known;
   const bool explained = counted && domain.controllers.at(name).arrivals == 0;
-  return devices.controllers.at(name).calm(now, devices.options) &&
+  // Traffic that is only stated says nothing of what really runs.
+  const bool observed = counted || std::ranges::any_of(domain.switches, [&](const auto& entry) {
+                          return devices.switches.at(entry.first).counted();
+                        });
+  return observed && devices.controllers.at(name).calm(now, devices.options) &&
          std::ranges::all_of(fits.switches, [&](const auto& entry) {
            const auto& tracked = devices.switches.at(entry.first);
            // The requests of one that is not fitted show only in the controller's own count.
@@ -94,8 +98,9 @@ void advise_domain(Devices& devices, const Fits& fits, const Network& domain, do
   calm.reserve(domain.switches.size());
   for (const auto& [name, device] : domain.switches) {
     const bool waits = waits_for_controller(devices, device, now);
-    calm.emplace_back(name, !waits && fit_holds(report.switches.at(name)) &&
-                                devices.switches.at(name).calm(now, options));
+    const auto& tracked = devices.switches.at(name);
+    calm.emplace_back(name, !waits && fit_holds(report.switches.at(name)) && tracked.counted() &&
+                                tracked.calm(now, options));
     if (waits && devices.controllers.at(device.controller).stale(now, options))
       report.switches.at(name).notes.emplace_back(
           "Nothing is reduced while its controller is stale.");

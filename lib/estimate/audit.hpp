@@ -27,6 +27,12 @@ class Audit {
            const std::set<std::string>& unplaced, double seconds);
   void add(const ControllerCounters& counted, double seconds);
 
+  /// For costs that were learnt in an earlier run, which showed the busy time.
+  void presume_busy_time();
+  /// Whether the wait for the busy time ended with the last interval. Costs learnt from it are then
+  /// too old to size by.
+  bool gave_up_busy_time() const { return gave_up_busy_time_; }
+
   /// Whether anything was wrong with the last interval.
   bool lapsed() const { return !lapse_.empty(); }
   /// Adds a note if the counters keep advice from falling.
@@ -58,6 +64,7 @@ class Audit {
   /// Since they last agreed.
   Sums unmatched_;
   std::string_view lapse_;
+  bool gave_up_busy_time_ = false;
 };
 
 }  // namespace sojourn

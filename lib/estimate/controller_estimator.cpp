@@ -40,11 +40,21 @@ double ControllerEstimator::demand(const ControllerCounters& counted, double sec
          std::clamp(1 - growth, 1 / most_excess, 1.0);
 }
 
+void ControllerEstimator::forget_costs() {
+  service_ = {};
+  spells_ = {};
+}
+
 void ControllerEstimator::add(ControllerCounters sample, double time, double received) {
   // Workers that could not be counted are not gone. An earlier run's count yields to a stated one.
   const bool restated = timeline_.resumed() && stated_.workers > 1;
   if (timeline_.last() && ((!sample.workers && !restated) || sample.incomplete))
     sample.workers = std::max(sample.workers, timeline_.last()->workers);
+  if (timeline_.resumed()) {
+    // So does its cost, if that is not counted any more.
+    if (stated_.service.known() && !sample.busy_seconds && !sample.incomplete) forget_costs();
+    if (service_.measured()) audit_.presume_busy_time();
+  }
   const auto step = timeline_.add(std::move(sample), time, received);
   if (!step) return;
   const auto& [seconds, counted] = *step;
@@ -53,6 +63,7 @@ void ControllerEstimator::add(ControllerCounters sample, double time, double rec
   if (!counted.requests) return;
   timeline_.use();
   audit_.add(counted, seconds);
+  if (audit_.gave_up_busy_time()) forget_costs();
   if (audit_.lapsed() || counted.incomplete) timeline_.interrupt();
   rate_.add(seconds, *counted.requests, seconds);
   peak_.add(seconds, demand(counted, seconds), options_.calm);

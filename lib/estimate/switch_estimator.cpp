@@ -156,6 +156,15 @@ bool SwitchEstimator::admit(const SwitchCounters& sample, double received) {
   return true;
 }
 
+/// An earlier run's costs stand only while the busy time confirms them. One server's is soon learnt
+/// again, so it yields to a stated one at once.
+void SwitchEstimator::review_costs(const SwitchCounters& first) {
+  const bool stated = stated_ && std::visit([](const auto& plane) { return plane.service.known(); },
+                                            stated_->plane);
+  if (stated && !first.busy_seconds && !first.incomplete) service_ = {};
+  if (service_.measured() || cores_.costs()) audit_.presume_busy_time();
+}
+
 void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
   const double heard = timeline_.received();
   const bool resumed = timeline_.resumed();
@@ -174,6 +183,7 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
   // An earlier run's settings yield to stated ones.
   if (timeline_.last() && (!resumed || !stated_ || sample.incomplete))
     keep_settings(*timeline_.last(), sample);
+  if (resumed) review_costs(sample);
   const bool port_left = lost_a_port(traffic_, sample);
   const bool partial = lost_a_core(timeline_.last(), sample);
   const auto step = timeline_.add(std::move(sample), time, received);
@@ -192,6 +202,10 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
     return;
   }
   timeline_.use();
+  if (audit_.gave_up_busy_time()) {
+    service_ = {};
+    cores_ = {};
+  }
   // A guest that restarts takes its port's peak away, and will be back.
   if (port_left || audit_.lapsed() || counted.incomplete) timeline_.interrupt();
   add_step(counted, seconds);

@@ -41,6 +41,7 @@ class SwitchEstimator {
   double servers() const;
   /// False for half a sample.
   bool admit(const SwitchCounters& sample, double received);
+  void review_costs(const SwitchCounters& first);
   void add_step(const SwitchCounters& counted, double seconds);
   void add_queue(const SwitchCounters& counted, double seconds);
   void add_cores(const SwitchCounters& counted, double seconds);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <utility>
 
@@ -29,6 +30,7 @@ class Timeline {
     if (!first && seconds == 0) return std::nullopt;
     if (!first) pause_ = std::max(received - received_, pause_ / 2);
     received_ = received;
+    missed_ = 0;
     lost_ = partial_ = false;
     if (!first && seconds > 0 && seconds < shortest_seconds) return std::nullopt;
 
@@ -54,6 +56,7 @@ class Timeline {
     time_ = time;
     received_ = received;
     resumed_ = true;
+    missed_earlier_ = std::max(missed_, 0.0);
   }
 
   /// The last interval left some traffic unseen, or made older evidence void.
@@ -72,6 +75,16 @@ class Timeline {
     interrupt();
   }
   void lose() { lost_ = true; }
+  /// How long it has been missed, by an advisor that has run for `running` seconds. That is kept,
+  /// or frequent restarts would hold a departed device for good.
+  double note_silence(double now, double running) {
+    const double silence = now - received_;
+    // Between two runs, its source may have been down, or the clock has jumped.
+    missed_ = lost_      ? 0
+              : resumed_ ? std::min(std::abs(silence), missed_earlier_ + running)
+                         : silence;
+    return missed_;
+  }
 
   const std::optional<Sample>& last() const { return last_; }
   bool resumed() const { return resumed_; }
@@ -86,6 +99,8 @@ class Timeline {
   }
 
  private:
+  friend struct StateFields;
+
   /// Over less, the jitter of a sample's time would show as a change of rate.
   static constexpr double shortest_seconds = 0.09;
 
@@ -115,6 +130,8 @@ class Timeline {
   double received_ = 0;
   double last_received_ = 0;
   double pause_ = 0;
+  double missed_ = 0;
+  double missed_earlier_ = 0;
   Watch watch_;
   Continuity continuity_;
   double discards_ = 0;

@@ -91,6 +91,7 @@ struct StateFields {
   static void of(auto& keep, Like<SwitchEstimator> auto& device) {
     keep("polling", device.cores_);
     keep("service", device.service_);
+    keep("missed", device.timeline_.missed_);
   }
 
   static void of(auto& keep, Like<SpellEstimator> auto& spells) {
@@ -104,6 +105,7 @@ struct StateFields {
   static void of(auto& keep, Like<ControllerEstimator> auto& controller) {
     keep("service", controller.service_);
     keep("spells", controller.spells_);
+    keep("missed", controller.timeline_.missed_);
   }
 
   static void of(auto& keep, Like<Steady> auto& knob) {

@@ -1,7 +1,5 @@
 #include "state/state.hpp"
 
-#include <cmath>
-
 #include <fmt/core.h>
 
 #include "estimate/count_fields.hpp"
@@ -50,7 +48,6 @@ std::string learnt_of(const Tracked<Estimator>& tracked, bool wary = false) {
   json.open_map();
   Saver<StateFields> keep(json);
   keep("received", tracked.estimator.timeline().received());
-  if (tracked.missed > 0) keep("missed", tracked.missed);
   if (!wary || is_readable(tracked.estimator)) keep("fit", tracked.estimator);
   if (!wary || is_readable(tracked.advice)) keep("advice", tracked.advice);
   json.close();
@@ -74,13 +71,11 @@ void resume(Tracked<Estimator>& tracked, Sample layout, double time, std::string
   if (tracked.counted()) throw InputError("", "this device stands twice");
   const document::Node root = document::parse_json(learnt);
   const document::Value value(root);
-  value.allow({"received", "missed", "fit", "advice"});
+  value.allow({"received", "fit", "advice"});
   Loader<StateFields> keep(value);
   double received = time;
   tracked.advice = {};
   keep("received", received);
-  keep("missed", tracked.missed, 0, HUGE_VAL);
-  tracked.missed_earlier = tracked.missed;
   keep("fit", tracked.estimator);
   keep("advice", tracked.advice);
   for (auto& [name, knob] : tracked.advice.knobs) knob.inherit(clock_shift);

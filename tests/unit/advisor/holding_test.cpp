@@ -196,6 +196,60 @@ TEST_CASE("Silence adds up over restarts, but not the time between them", "[faul
   }
 }
 
+TEST_CASE("A cost that is no longer measured earns no reduction, and yields to a stated one",
+          "[faults]") {
+  const bool stated = GENERATE(false, true);
+  const bool restart = GENERATE(false, true);
+  Workers pool(8, std::string("objectives: {latency: 1s}\n") +
+                      (stated ? "controllers: {c: {service: {time: 5ms}}}" : ""));
+  pool.run(3, 1100);
+  if (restart) pool.advisor.restore(pool.advisor.save());
+  const auto untimed = [&](int minutes) {
+    for (int i = 0; i < minutes; ++i) {
+      count_on(pool.own.requests, 60 * 1100);
+      pool.advisor.observe({.time = pool.now += 60,
+                            .controllers = {{"c", {.requests = pool.own.requests, .workers = 8}}}});
+      pool.last = pool.advisor.report(pool.now).controllers.at("c");
+    }
+    return pool.last.workers->recommended;
+  };
+  CHECK(untimed(10) == (stated && restart ? 7 : 8));
+  CHECK(untimed(25 * 60) == (stated ? 7 : 8));
+  CHECK(pool.last.capacity.has_value() == stated);
+}
+
+TEST_CASE("A polling core's costs from before a restart need its busy time", "[faults]") {
+  Advisor advisor({}, {.calm = 300});
+  double now = 0;
+  const auto run = [&](int minutes, bool timed) {
+    for (int i = 0; i < minutes; ++i) {
+      now += 60;
+      const CoreCounters core{.packets = 2e5 * now,
+                              .batches = 1e4 * now,
+                              .busy_seconds = timed ? Count(0.1 * now) : std::nullopt};
+      advisor.observe({.time = now, .switches = {{"s", {.cores = {{{"1", core}, {"2", core}}}}}}});
+      advisor.report(now);
+    }
+    return advisor.report(now).switches.at("s");
+  };
+  REQUIRE(run(20, true).advice->cores->recommended == 1);
+  advisor.restore(advisor.save());
+  CHECK(run(20, false).advice->cores->recommended == 2);
+  CHECK_FALSE(run(25 * 60, false).capacity);
+}
+
+TEST_CASE("Traffic that is only stated can raise the advice, but not lower it", "[faults]") {
+  const Report report = Advisor(partly(R"(
+controllers: {c: {workers: 6, arrivals: 100, service: {time: 10us}}}
+switches:
+  roomy: {kind: polling, cores: 4, arrivals: 100kpps, service: {time: 1us}}
+  tight: {kind: polling, cores: 1, arrivals: 1.5Mpps, service: {time: 1us}})"))
+                            .report(0);
+  CHECK(report.controllers.at("c").workers->recommended == 6);
+  CHECK(report.switches.at("roomy").advice->cores->recommended == 4);
+  CHECK(report.switches.at("tight").advice->cores->recommended == 2);
+}
+
 TEST_CASE("A restart with the clock set ahead keeps the advice", "[faults]") {
   Workers pool(2);
   REQUIRE(pool.run(3, 1999) == 3);
