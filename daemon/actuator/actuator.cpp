@@ -16,8 +16,12 @@ Database database_of(const ActuatorSettings& settings) {
 
 }  // namespace
 
-Actuator::Actuator(std::string name, ActuatorSettings settings, const ActuatorMemory& memory)
-    : name_(std::move(name)), settings_(std::move(settings)), governor_(settings_.policy) {
+Actuator::Actuator(std::string name, ActuatorSettings settings, const ActuatorMemory& memory,
+                   std::stop_token ending)
+    : name_(std::move(name)),
+      settings_(std::move(settings)),
+      governor_(settings_.policy),
+      ending_(std::move(ending)) {
   if (memory.subject == subject()) governor_.resume(memory, now());
 }
 
@@ -77,7 +81,7 @@ void Actuator::apply(const Change& change, const std::stop_token& stop) {
                                 printable(change.reason)};
       std::vector<std::string> arguments = settings_.command;
       for (std::string& argument : arguments) argument = fill_in(argument, values);
-      run_program(std::move(arguments), settings_.timeout, stop);
+      run_program(std::move(arguments), settings_.timeout, ending_);
     }
     governor_.applied(now());
   } catch (const std::exception& error) {

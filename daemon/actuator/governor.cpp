@@ -49,10 +49,13 @@ Governor::Governor(Policy policy) : policy_(std::move(policy)) {
 }
 
 ActuatorMemory Governor::memory() const {
-  ActuatorMemory kept{"",        setting_, cool_at_.value_or(never), retry_at_, resume_at_,
-                      raise_at_, lower_at_};
+  ActuatorMemory kept{"",        setting_,   cool_at_.value_or(never),
+                      retry_at_, resume_at_, raise_at_,
+                      lower_at_, confirm_by_};
   // Without its change, `retry_at` is taken for a rise's. A failed reduction must not hold one up.
   if (change_.lowers()) kept.lower_at = std::max(lower_at_, std::exchange(kept.retry_at, never));
+  if (policy_.cpus.empty() && (phase_ == Phase::confirming || phase_ == Phase::undoing))
+    kept.confirm_by = phase_began_ + policy_.confirm_within;
   return kept;
 }
 
@@ -65,10 +68,12 @@ void Governor::resume(const ActuatorMemory& memory, double now) {
   resume_at_ = std::min(memory.resume_at, latest);
   raise_at_ = std::min(memory.raise_at, latest);
   lower_at_ = std::min(memory.lower_at, latest);
+  confirm_by_ = std::min(memory.confirm_by, now + policy_.confirm_within);
 }
 
 std::optional<Change> Governor::step(const Sight& sight, double now) {
   if (const auto shown = std::exchange(before_blind_, {})) show(shown->first, shown->second);
+  if (awaits_earlier_change(sight, now)) return std::nullopt;
   follow_setting(sight, now);
   if (phase_ == Phase::confirming || phase_ == Phase::undoing) confirm(sight, now);
   if (phase_ == Phase::trial) judge(sight, now);
@@ -108,6 +113,19 @@ void Governor::failed(const std::string& cause, double now) {
 void Governor::blind(const std::string& cause) {
   if (!before_blind_) before_blind_ = {status_.state, status_.message};
   tell(Level::warn, State::failing, "cannot read pmd-cpu-mask: " + cause);
+}
+
+/// Until the counters show a change from before a restart, they would show it as someone else's.
+bool Governor::awaits_earlier_change(const Sight& sight, double now) {
+  if (confirm_by_ == never) return false;
+  const bool shown = sight.fresh && setting_ == sight.present.setting;
+  if (!shown && now < confirm_by_) {
+    show(State::confirming, "the counters do not show its last change yet");
+    return true;
+  }
+  if (!shown) setting_.reset();
+  confirm_by_ = never;
+  return false;
 }
 
 void Governor::follow_setting(const Sight& sight, double now) {

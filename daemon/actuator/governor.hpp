@@ -39,7 +39,7 @@ class Governor {
   /// Instead of `step`, when the setting could not be read.
   void blind(const std::string& cause);
 
-  /// A change in hand is not part of it: after a restart it stands, untried.
+  /// After a restart, a change in hand stands untried.
   ActuatorMemory memory() const;
   void resume(const ActuatorMemory& memory, double now);
 
@@ -51,6 +51,7 @@ class Governor {
   enum class Phase { steady, confirming, trial, undo_due, undoing };
   static constexpr double never = -std::numeric_limits<double>::infinity();
 
+  bool awaits_earlier_change(const Sight& sight, double now);
   void follow_setting(const Sight& sight, double now);
   void confirm(const Sight& sight, double now);
   void judge(const Sight& sight, double now);
@@ -81,6 +82,8 @@ class Governor {
   double resume_at_ = never;
   double raise_at_ = never;
   double lower_at_ = never;
+  /// For a count that was set before a restart.
+  double confirm_by_ = never;
 
   /// The plan that a dry run last logged.
   std::string rehearsed_;

@@ -55,7 +55,8 @@ struct ActuatorStatus {
 };
 
 /// What an actuator keeps across a restart. The times are Unix seconds, before which it does not
-/// act at all, try a failed change again, act after someone else has, raise, and lower.
+/// act at all, try a failed change again, act after someone else has, raise, lower, and give up on
+/// counters that do not show `setting` yet.
 struct ActuatorMemory {
   static constexpr double never = -std::numeric_limits<double>::infinity();
 
@@ -67,6 +68,7 @@ struct ActuatorMemory {
   double resume_at = never;
   double raise_at = never;
   double lower_at = never;
+  double confirm_by = never;
 
   bool operator==(const ActuatorMemory&) const = default;
 };

@@ -27,9 +27,9 @@ void poll(const std::stop_token& stop, const std::string& name, Source& source, 
   }
 }
 
-void act(const std::stop_token& stop, const std::string& name, const Config& config,
-         Engine& engine) {
-  Actuator actuator(name, config.actuators.at(name), engine.actuator_memory(name));
+void act(const std::stop_token& stop, const std::string& name, const Config& config, Engine& engine,
+         const std::stop_token& ending) {
+  Actuator actuator(name, config.actuators.at(name), engine.actuator_memory(name), ending);
   std::mutex mutex;
   std::condition_variable_any pause;
   std::shared_ptr<const Published> published;
@@ -46,21 +46,25 @@ void act(const std::stop_token& stop, const std::string& name, const Config& con
 
 }  // namespace
 
-Crew::Crew(const Config& config, Engine& engine) {
+Crew::Crew(const Config& config, Engine& engine, const std::stop_token& ending) {
   for (const auto& entry : config.sources) {
-    threads_.emplace_back([&](const std::stop_token& stop) {
+    sources_.emplace_back([&](const std::stop_token& stop) {
       poll(stop, entry.first, *entry.second, config.interval, engine);
     });
   }
   for (const auto& entry : config.actuators) {
-    threads_.emplace_back(
-        [&](const std::stop_token& stop) { act(stop, entry.first, config, engine); });
+    actuators_.emplace_back([&, ending](const std::stop_token& stop) {
+      act(stop, entry.first, config, engine, ending);
+    });
   }
 }
 
 Crew::~Crew() {
-  // All at once, so that their delays do not add up.
-  for (std::jthread& thread : threads_) thread.request_stop();
+  // All of a kind at once, so that their delays do not add up. Sources go on while a program ends.
+  for (std::vector<std::jthread>* threads : {&actuators_, &sources_}) {
+    for (std::jthread& thread : *threads) thread.request_stop();
+    threads->clear();
+  }
 }
 
 }  // namespace sojourn::daemon

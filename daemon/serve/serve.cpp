@@ -115,7 +115,8 @@ void serve(const std::function<Config()>& load, const Storage& storage) {
   log(Level::info, fmt::format("sojourn {} is listening on {}://{}", SOJOURN_VERSION,
                                config.web.cert_file.empty() ? "http" : "https", server.address()));
 
-  auto crew = std::make_unique<Crew>(config, engine);
+  std::stop_source ending;
+  auto crew = std::make_unique<Crew>(config, engine, ending.get_token());
   const std::jthread reloader = on_hangup([&] {
     try {
       Config next = load();
@@ -131,16 +132,17 @@ void serve(const std::function<Config()>& load, const Storage& storage) {
       server.budget(next.request_megabytes, next.answer_megabytes);
       config = std::move(next);
       // Sources that waited for a slow refit would make their devices stale.
-      crew = std::make_unique<Crew>(config, engine);
+      crew = std::make_unique<Crew>(config, engine, ending.get_token());
       engine.await_settled();
       log(Level::info, "reloaded the configuration");
     } catch (const std::exception& error) {
       log(Level::error, fmt::format("the configuration stays as it was: {}", error.what()));
     }
-    if (!crew) crew = std::make_unique<Crew>(config, engine);
+    if (!crew) crew = std::make_unique<Crew>(config, engine, ending.get_token());
   });
   server.run(make_routes(engine, access));
   log(Level::info, "stopping");
+  ending.request_stop();
 }
 
 }  // namespace sojourn::daemon

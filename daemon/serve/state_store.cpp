@@ -28,11 +28,13 @@ constexpr std::size_t most_state_megabytes = 4096;
 constexpr double hung_save_seconds = 10;
 
 using PauseField = std::pair<const char*, double ActuatorMemory::*>;
-constexpr auto pause_fields = std::to_array<PauseField>({{"cool_at", &ActuatorMemory::cool_at},
-                                                         {"retry_at", &ActuatorMemory::retry_at},
-                                                         {"resume_at", &ActuatorMemory::resume_at},
-                                                         {"raise_at", &ActuatorMemory::raise_at},
-                                                         {"lower_at", &ActuatorMemory::lower_at}});
+constexpr auto pause_fields =
+    std::to_array<PauseField>({{"cool_at", &ActuatorMemory::cool_at},
+                               {"retry_at", &ActuatorMemory::retry_at},
+                               {"resume_at", &ActuatorMemory::resume_at},
+                               {"raise_at", &ActuatorMemory::raise_at},
+                               {"lower_at", &ActuatorMemory::lower_at},
+                               {"confirm_by", &ActuatorMemory::confirm_by}});
 
 std::string checksum_line(std::string_view text) {
   const auto* bytes = reinterpret_cast<const Bytef*>(text.data());

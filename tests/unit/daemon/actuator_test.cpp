@@ -287,6 +287,22 @@ TEST_CASE("after a restart a failed change still waits, and the opposite one doe
   CHECK(after.run(1000).starts_with(rise == failed_rise ? "960:" : "490:"));
 }
 
+TEST_CASE("a count that shows only after a restart is not taken for another's") {
+  const bool shows = GENERATE(false, true);
+  Rig before({}, 1, policy_for({}));
+  before.obeys = false;
+  before.sight.present = {.count = 3, .setting = "3"};
+  REQUIRE(before.run(61) == "60:1");
+  Rig after = before;
+  after.governor = Governor(policy_for({}));
+  after.governor.resume(before.governor.memory(), after.now);
+  CHECK(after.run(10).empty());
+  if (shows) after.sight.present = {.count = 1, .setting = "1"};
+  after.sight.recommended = 4;
+  CHECK(after.run(60) == "120:4");
+  CHECK(after.status().overrides == 0);
+}
+
 TEST_CASE("loss that was unknown before undoes only a reduction") {
   const bool rise = GENERATE(false, true);
   Rig rig({1, 2}, rise ? 3 : 1);
