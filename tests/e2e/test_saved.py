@@ -114,13 +114,23 @@ def test_a_file_may_mix_encodings_and_a_code_page_keeps_names_apart(switch):
 def test_output_that_is_cut_anywhere_is_not_taken_for_a_reset(switch, commands, which):
     texts = pair(*commands)
     whole = texts[which]
+    # Between the two, or since the start.
+    true_rates = [RATE, *(switch(each)["arrivals_pps"] for each in pair("pmd-perf"))]
     first = whole.index("\n", whole.index("packets received" if commands[1:] else "Used TSC"))
     for end in range(first, whole.index("Tx packets"), 41):
         texts[which] = whole[:end]
         device = switch(*texts, flags=("--elapsed", "4.016s"))
         assert "started again" not in notes(device), whole[:end]
-        assert (device["arrivals_pps"] == approx(RATE, rel=0.01)
-                or "averages over" in notes(device) and device["arrivals_pps"] > 0), whole[:end]
+        assert device["arrivals_pps"] in (None, *(approx(rate, rel=0.01) for rate in true_rates))
+
+
+def test_a_paste_may_begin_at_the_first_threads_heading(switch):
+    one = pair("pmd-perf")[1]
+    two = one + one.replace("core_id 1", "core_id 2")
+    whole, late = switch(two), switch(two[two.index("pmd thread"):])
+    assert len(whole["cores"]) == 2
+    assert late["arrivals_pps"] == approx(whole["arrivals_pps"])
+    assert busy(late) == approx(busy(whole))
 
 
 def test_moments_are_found_in_any_order_and_any_files(switch):

@@ -119,12 +119,16 @@ SavedSwitch read_userspace(const Moments& moments, const std::string& datapath,
     match_queues(threads.moments.back()->snapshot.*command, layout.queues);
 
   SavedSwitch device{.name = saved_name, .queues = layout.queues};
-  if (const auto cut = std::ranges::find_if(moments, was_cut); cut != moments.end())
+  const auto cut = std::ranges::find_if(moments, was_cut);
+  if (cut != moments.end())
     device.notes.push_back(
         fmt::format("The output at {} is cut short, and is not used.", cut->cut_place));
   if (!span.note.empty()) device.notes.push_back(span.note);
   if (!threads.moments.empty()) {
-    sample_threads(threads, command, layout, clocks, device);
+    Clocks own = clocks;
+    // It was meant as the time between two, and not since the start.
+    if (cut != moments.end() && threads.moments.size() == 1) own.elapsed.reset();
+    sample_threads(threads, command, layout, own, device);
     if (only) add_packet_ins(threads, device);
   } else {
     SwitchCounters counters{.flows = layout.datapath.flows,

@@ -30,14 +30,16 @@ Snapshot at_start(Snapshot snapshot) {
   return snapshot;
 }
 
-double age(const ThreadStats& thread) {
-  return thread.duration.value_or(used_cycles(thread).value_or(0));
-}
-
 /// Stretches each PMD's totals to the oldest one's age. Returns whether any was much younger.
 bool even_ages(Snapshot& snapshot) {
   bool uneven = false;
   for (PmdStats* threads : {&snapshot.stats, &snapshot.perf}) {
+    // A paste that begins at a thread's heading lacks that thread's duration.
+    const bool timed = std::ranges::all_of(
+        threads->cores, [](const auto& core) { return core.second.duration.has_value(); });
+    const auto age = [&](const ThreadStats& thread) {
+      return timed ? *thread.duration : used_cycles(thread).value_or(0);
+    };
     double oldest = 0;
     for (const auto& [id, thread] : threads->cores) oldest = std::max(oldest, age(thread));
     for (auto& [id, thread] : threads->cores) {
