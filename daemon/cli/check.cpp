@@ -5,6 +5,7 @@
 #include "cli/commands.hpp"
 #include "cli/warn.hpp"
 #include "serve/config.hpp"
+#include "serve/doubts.hpp"
 #include "serve/serve.hpp"
 #include "sojourn/network_file.hpp"
 #include "sojourn/visible.hpp"
@@ -44,6 +45,7 @@ void run_check(const CheckOptions& options) {
     if (network.method != Method::automatic)
       reading(options.file, [&] { return predict_within(no_work_limits, network); });
   }
+  std::ranges::for_each(doubts_about(root, options.file), warn);
   const std::size_t switches = config.stated.switches.size();
   const std::size_t controllers = config.stated.controllers.size();
   const char* use = for_daemon ? "configuration" : "network";

@@ -2,8 +2,10 @@
 #include <utility>
 
 #include "cli/commands.hpp"
+#include "serve/doubts.hpp"
 #include "serve/serve.hpp"
 #include "sources/demo.hpp"
+#include "util/log.hpp"
 #include "util/reading.hpp"
 
 namespace sojourn::daemon {
@@ -54,6 +56,7 @@ void run_serve(const ServeOptions& options) {
     if (empty && had_settings)
       throw InputError("", "the file is empty; to return to the defaults, write {}", options.file);
     Config config = load_config(options, root);
+    for (const std::string& doubt : doubts_about(root, options.file)) log(Level::warn, doubt);
     had_settings = !empty;
     return config;
   };

@@ -11,6 +11,7 @@
 #include "cli/results.hpp"
 #include "cli/warn.hpp"
 #include "serve/config.hpp"
+#include "serve/doubts.hpp"
 #include "sojourn/work.hpp"
 #include "util/files.hpp"
 #include "util/parallel.hpp"
@@ -121,6 +122,8 @@ std::vector<Network> read_points(const StudyOptions& options, const ReadOptions&
     reading(document::Value(root, options.file),
             [&] { require_within(limits, whole, task_of(options, points.size())); });
   }
+  if (options.command == Command::advise)
+    std::ranges::for_each(doubts_about(root, options.file), warn);
   return networks;
 }
 

@@ -73,6 +73,7 @@ std::uint64_t Inbox::configure(EngineSettings settings, std::optional<Advisor> s
   for (const std::string& name : settings_.sources) {
     if (settings.sources.contains(name)) continue;
     sources_.erase(name);
+    heard_.erase(name);
     // In the queue, or the source's waiting samples would bring its devices back.
     enqueue({.received = clock_(),
              .switches = {.gone = switch_owners_.release(name, HUGE_VAL)},
@@ -104,6 +105,8 @@ void Inbox::update(const std::string& source, bool up, std::string message, doub
     message = "its sample was dropped, since too many are waiting for a refit";
     event.counters = {};
   }
+  if (!event.counters.switches.empty() || !event.counters.controllers.empty())
+    heard_.insert(source);
   add_remark(message, census_.admit_some(event.counters));
   claim_devices(event.counters.switches, switch_owners_, source, event.received, message);
   claim_devices(event.counters.controllers, controller_owners_, source, event.received, message);
@@ -137,38 +140,46 @@ void Inbox::source_failed(const std::string& source, const std::string& cause, d
   update(source, false, cause, seconds, {});
 }
 
-/// Until a source has answered, it is not known which devices are its own.
-template <class Samples>
-void Inbox::refuse_unsettled(const char* section, const Samples& pushed,
-                             const Actuation::Devices& followed) const {
-  for (const auto& [name, sources] : followed) {
-    if (!pushed.contains(name)) continue;
-    for (const std::string& source : sources) {
-      if (sources_.at(source).last_success) continue;
-      throw InputError(fmt::format("{}.{}", section, name),
-                       fmt::format("an actuator follows this, and the source '{}', which may "
-                                   "report it, has not answered yet",
-                                   source));
-    }
-  }
+/// Until a source has shown any device, it is not known which are its own.
+const std::string* Inbox::unheard_source(const Actuation::Devices& followed,
+                                         const std::string& name) const {
+  const auto found = followed.find(name);
+  if (found == followed.end()) return nullptr;
+  const auto source = std::ranges::find_if(
+      found->second, [&](const std::string& each) { return !heard_.contains(each); });
+  return source == found->second.end() ? nullptr : &*source;
 }
 
-/// A switch's misses load its controller, which moves the advice of all that share it.
-void Inbox::refuse_loading(const Counters& counters, const Actuation& actuation) const {
+void Inbox::refuse_steering(const Counters& counters, const Actuation& actuation) const {
+  const auto refuse_unheard = [&](const char* section, const auto& pushed, const auto& followed) {
+    for (const auto& [name, device] : pushed) {
+      if (const std::string* source = unheard_source(followed, name)) {
+        throw InputError(fmt::format("{}.{}", section, name),
+                         fmt::format("an actuator follows this, and the source '{}', which may "
+                                     "report it, has shown no device yet",
+                                     *source));
+      }
+    }
+  };
+  refuse_unheard("switches", counters.switches, actuation.switches);
+  refuse_unheard("controllers", counters.controllers, actuation.controllers);
+
+  // A switch's misses load its controller, which moves the advice of all that share it.
   const auto any_polled = [](const Actuation::Devices& followed, const Owners& owners) {
     return std::ranges::any_of(followed, [&](const auto& one) { return owners.owner(one.first); });
   };
+  const bool follows_polled = any_polled(actuation.switches, switch_owners_) ||
+                              any_polled(actuation.controllers, controller_owners_);
   for (const auto& [name, device] : counters.switches) {
-    const std::string* source =
-        device.controller ? controller_owners_.owner(*device.controller) : nullptr;
-    if (source == nullptr || actuation.stated_links.contains({name, *device.controller})) continue;
-    if (!any_polled(actuation.switches, switch_owners_) &&
-        !any_polled(actuation.controllers, controller_owners_))
-      return;
-    throw InputError(fmt::format("switches.{}.controller", name),
-                     fmt::format("the source '{}' reports this controller, and its load may steer "
-                                 "an actuator; to allow that, state this key in the configuration",
-                                 *source));
+    if (!device.controller || actuation.stated_links.contains({name, *device.controller})) continue;
+    const std::string* source = unheard_source(actuation.controllers, *device.controller);
+    if (source == nullptr && follows_polled) source = controller_owners_.owner(*device.controller);
+    if (source == nullptr) continue;
+    throw InputError(
+        fmt::format("switches.{}.controller", name),
+        fmt::format("this controller is left to the source '{}', and its load may steer "
+                    "an actuator; to allow that, state this key in the configuration",
+                    *source));
   }
 }
 
@@ -177,11 +188,7 @@ bool Inbox::push(Counters counters) {
   if (settings_.check_push) settings_.check_push(counters);
   refuse_owned("switches", counters.switches, switch_owners_);
   refuse_owned("controllers", counters.controllers, controller_owners_);
-  if (const Actuation* actuation = settings_.actuation.get()) {
-    refuse_unsettled("switches", counters.switches, actuation->switches);
-    refuse_unsettled("controllers", counters.controllers, actuation->controllers);
-    refuse_loading(counters, *actuation);
-  }
+  if (settings_.actuation) refuse_steering(counters, *settings_.actuation);
   if (backlog() >= 1) return false;
   census_.admit_all(counters);
   const double received = clock_();

@@ -115,10 +115,9 @@ class Inbox {
  private:
   void update(const std::string& source, bool up, std::string message, double seconds,
               Counters counters);
-  template <class Samples>
-  void refuse_unsettled(const char* section, const Samples& pushed,
-                        const Actuation::Devices& followed) const;
-  void refuse_loading(const Counters& counters, const Actuation& actuation) const;
+  const std::string* unheard_source(const Actuation::Devices& followed,
+                                    const std::string& name) const;
+  void refuse_steering(const Counters& counters, const Actuation& actuation) const;
   void enqueue(Event event);
   /// How full the queue is; at 1 it takes no more pushes.
   double backlog() const;
@@ -139,6 +138,8 @@ class Inbox {
   Owners switch_owners_;
   Owners controller_owners_;
   std::map<std::string, SourceStatus> sources_;
+  /// The sources that have shown a device.
+  std::set<std::string> heard_;
   std::map<std::string, ActuatorStatus> actuators_;
 };
 

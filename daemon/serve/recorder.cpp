@@ -9,6 +9,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -115,6 +116,7 @@ class Recorder::File {
 
  private:
   bool open();
+  void reopen();
   void rotate();
   void append(std::string_view line);
 
@@ -136,6 +138,22 @@ Recorder::File::File(RecorderSettings settings) : settings_(std::move(settings))
 bool Recorder::File::open() {
   file_ = ::open(settings_.path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
   return file_ >= 0;
+}
+
+/// Where no recording can be begun under its name, the old file serves for as long as it has any.
+void Recorder::File::reopen() {
+  const int old = file_;
+  try {
+    repair(path());
+    if (!open()) throw std::system_error(errno, std::generic_category());
+  } catch (const std::runtime_error&) {
+    file_ = old;
+    struct stat status{};
+    if (::fstat(old, &status) != 0 || status.st_nlink == 0) throw;
+    return;
+  }
+  ::close(old);
+  log(Level::info, path() + " was moved or removed, and is begun anew");
 }
 
 void Recorder::File::rotate() {
@@ -171,18 +189,15 @@ void Recorder::File::append(std::string_view line) {
 
 void Recorder::File::write(std::string_view line) {
   try {
-    if (file_ >= 0 && !is_open_as(path(), file_)) {
-      log(Level::info, path() + " was moved or removed, and is begun anew");
-      ::close(std::exchange(file_, -1));
-    }
+    if (file_ >= 0 && !is_open_as(path(), file_)) reopen();
     // A pipe has no size, and a link such as /dev/stdout is not the daemon's to rename.
     const off_t size = ::lseek(file_, 0, SEEK_END);
-    if (size > 0 && size + line.size() > settings_.most_bytes &&
+    if (size > 0 && size + line.size() > settings_.most_bytes && is_open_as(path(), file_) &&
         std::filesystem::is_regular_file(std::filesystem::symlink_status(settings_.path)))
       rotate();
     append(line);
     if (std::exchange(failing_, false)) log(Level::info, settings_.path + ": recording again");
-  } catch (const std::system_error& error) {
+  } catch (const std::runtime_error& error) {
     if (!std::exchange(failing_, true))
       log(Level::error,
           fmt::format("{}: samples are not being recorded: {}", settings_.path, error.what()));

@@ -21,14 +21,20 @@ double read_share(const Value& value) {
 /// `[1, 1,125]` is two speeds to its writer, and three to YAML.
 void refuse_decimal_commas(const Value& list) {
   const std::vector<Node>& items = list.node().children;
+  // The blanks in front of an item, where it shares a line with the one before.
+  const auto gap = [&](std::size_t i) -> std::optional<std::ptrdiff_t> {
+    if (i == 0 || i >= items.size()) return std::nullopt;
+    const Node& left = items[i - 1];
+    if (left.column == 0 || items[i].column == 0 || left.line != items[i].line) return std::nullopt;
+    return items[i].column - left.column - std::ssize(left.text) - 1;
+  };
   bool spaced = false;
   std::optional<std::size_t> joined;
   for (std::size_t i = 1; i < items.size(); ++i) {
-    const Node& left = items[i - 1];
-    if (left.column == 0 || items[i].column == 0 || left.line != items[i].line) continue;
-    const bool tight = items[i].column == left.column + std::ssize(left.text) + 1;
-    spaced = spaced || !tight;
-    if (tight && (left.text + items[i].text).find('.') == std::string::npos) joined = i;
+    spaced = spaced || gap(i) > 0;
+    if (gap(i) == 0 && gap(i - 1) != 0 && gap(i + 1) != 0 &&
+        (items[i - 1].text + items[i].text).find('.') == std::string::npos)
+      joined = i;
   }
   if (!spaced || !joined) return;
   list.fail(

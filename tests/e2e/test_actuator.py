@@ -2,6 +2,7 @@
 import json
 import re
 import select
+import signal
 import socket
 import socketserver
 import sys
@@ -175,7 +176,7 @@ def test_a_push_loads_a_polled_controller_only_where_that_is_stated(start, reque
     assert [answer.status for answer in answers()] == [200, 200, 200]
     guarded = answers(actuator={"a": actuator})
     assert [answer.status for answer in guarded] == [200, 200, 400]
-    assert "switches.stray.controller: the source 'page' reports" in guarded[2].text
+    assert "switches.stray.controller: this controller is left to" in guarded[2].text
 
 
 @pytest.mark.parametrize("name, status", [("ctl", 400), ("c{pod}", 400), ("other-{pod}", 200)])
@@ -191,8 +192,13 @@ def test_a_push_cannot_take_its_device_from_a_source_that_starts_down(start, req
                            "command": ["/bin/true", "{count}"]}}}))
     sample = {"controllers": {"ctl": {"requests": 0}}}
     assert daemon.push(sample).status == status
-    page[:] = b'served{pod="7"} 5\n', 200
+    page[:] = b"starting 1\n", 200
     daemon.wait_for(lambda: "source page is up" in daemon.log(), "the source")
+    assert daemon.push(sample).status == status
+    assert daemon.push({"switches": {"stray": {"controller": "ctl"}}}).status == status
+    page[:] = b'served{pod="7"} 5\n', 200
+    daemon.wait_for(lambda: daemon.report()["controllers"].keys() - {"ctl"} or name == "ctl"
+                    and daemon.report()["controllers"], "its controller")
     assert daemon.push(sample).status == (400 if name == "ctl" else 200)
 
 
@@ -217,6 +223,20 @@ class Pool:
                 "workers": workers}}}).status == 200
             return condition()
         self.daemon.wait_for(step, what)
+
+
+def test_a_reload_lets_a_program_finish(start, tmp_path):
+    gate = tmp_path / "gate"
+    pool = Pool(start, "import os, sys, time; open(sys.argv[1], 'w')\n"
+                       "while os.path.exists(sys.argv[1]): time.sleep(0.05)", gate, "{count}")
+    pool.push_until(gate.exists, "the program", workers=2)
+    (tmp_path / "0.yaml").write_text("{sources: {}, objectives: {latency: 2}}")
+    pool.daemon.child.send_signal(signal.SIGHUP)
+    pool.daemon.wait_for(lambda: "is read as 2 seconds" in pool.daemon.log(), "the new file")
+    pool.daemon.report()
+    gate.unlink()
+    pool.daemon.wait_for(lambda: "reloaded" in pool.daemon.log(), "the reload")
+    assert "changed 2 -> " in pool.daemon.log() and "could not" not in pool.daemon.log()
 
 
 def test_a_program_gets_plain_arguments_and_its_result_is_confirmed(start, tmp_path):

@@ -63,6 +63,20 @@ def test_objectives_that_are_all_commented_out_leave_the_defaults(sojourn):
             == sojourn("advise", "-", "--json", stdin=network))
 
 
+@pytest.mark.parametrize("command", ["check", "advise"])
+def test_a_number_that_seems_to_lack_its_unit_is_named(sojourn, command):
+    sojourn(command, "-", stdin=PLAIN.replace("1ms", "200, loss: 1"))
+    assert "-:1: objectives.latency: 200 is read as 200 seconds" in sojourn.warnings
+    assert "objectives.loss: 1 is read as 100%" in sojourn.warnings
+    sojourn(command, "-", stdin=PLAIN.replace("1ms", "200s, latency_p99: 0.001, loss: 1%"))
+    assert not sojourn.warnings
+
+
+def test_speeds_may_be_grouped(sojourn):
+    network = PLAIN.replace("kind: fifo", "kind: polling, cores: [1,1,1, 2,2,2]", 1)
+    assert len(sojourn("predict", "-", "--json", stdin=network)["switches"]["zürich"]["cores"]) == 6
+
+
 @pytest.mark.parametrize("values, doubt", [("1,5kpps,2kpps", "1,5kpps"), ("2,000", "2,000"),
                                            ("1,5,100", None), ("0.5kpps,2kpps,1e3", None)])
 def test_a_comma_in_a_sweep_that_may_be_a_numbers_is_named(sojourn, values, doubt):

@@ -187,11 +187,13 @@ def test_a_short_header_hides_no_message(start, own):
 
 
 def test_two_hosts_in_one_source_are_not_mixed(start, own):
-    stage = own(Stage(lambda handler: respond(handler, b"rx 1\n")))
-    daemon = serve(start, {"both": {"kind": "exporter", **PAGE,
-                                    "url": [f"{stage.url}/a", f"{stage.url}/b"]}})
-    assert "give each host a source of its own" in complaint(daemon, "both")
-    assert not daemon.report()["switches"]
+    stage = own(Stage(lambda h: respond(h, b'rx{dev="lo"} 1\nrx{dev="%s"} 1\n' % h.path.encode())))
+    pages = {"kind": "exporter", "url": [f"{stage.url}/a", f"{stage.url}/b"]}
+    daemon = serve(start, {
+        "mixed": {**pages, "switches": {"packets": 'rx{dev="lo"}'}},
+        "apart": {**pages, "switches": {"name": "{dev}", "packets": 'rx{dev!="lo"}'}}})
+    assert "give each host a source of its own" in complaint(daemon, "mixed")
+    assert daemon.wait_for(lambda: daemon.report()["switches"], "switches").keys() == {"/a", "/b"}
 
 
 def test_faulty_servers(start, own, monkeypatch):

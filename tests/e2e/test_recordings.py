@@ -55,15 +55,21 @@ def test_the_file_behind_a_link_rotates(record, tmp_path):
     assert parts and times(*parts, tmp_path / "link") == list(range(1, 61))
 
 
-def test_one_that_is_moved_away_is_begun_anew(start, tmp_path):
-    path = tmp_path / "all"
+@pytest.mark.parametrize("move, old, new", [("file", [1], [2]), ("folder", [1, 2], None),
+                                            ("replace", [1], [7, 2])])
+def test_one_that_is_moved_away_loses_nothing(start, tmp_path, move, old, new):
+    path = tmp_path / "folder/all"
+    path.parent.mkdir()
     daemon = start("serve", "--record", path, config="sources: {}")
     daemon.push(line(1).encode())
     daemon.wait_for(path.read_text, "the first line")
-    old = path.rename(tmp_path / "old")
+    moved = (path.parent.rename(tmp_path / "old") / "all" if move == "folder" else
+             path.rename(tmp_path / "old"))
+    if move == "replace":
+        path.write_text(line(7) + line(8)[:30])
     daemon.push(line(2).encode())
     daemon.stop()
-    assert (times(old), times(path)) == ([1], [2])
+    assert times(moved) == old and (times(path) if path.exists() else None) == new
 
 
 @pytest.mark.parametrize("content, kept, warned", [

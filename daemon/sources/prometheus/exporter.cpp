@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <iterator>
 #include <map>
 
 #include <fmt/core.h>
@@ -36,8 +37,9 @@ class ExporterSource : public Source {
         client_(std::move(http)),
         mapper_(std::move(mapping), Timing::snapshot) {
     for (const Section& section : mapper_.sections()) {
-      for (const Selector* selector : section.selectors()) wanted_.insert(selector->metric);
+      std::ranges::copy(section.selectors(), std::back_inserter(selectors_));
     }
+    for (const Selector* selector : selectors_) wanted_.insert(selector->metric);
   }
 
   bool may_map(const std::string& name, bool controller) const override {
@@ -55,7 +57,7 @@ class ExporterSource : public Source {
         // As a server would add it, so that one mapping serves both kinds of source.
         if (series.label("instance").empty())
           series.labels.emplace(series.labels.begin(), "instance", name_);
-        if (urls_.size() > 1) note_origin(series, url, origins);
+        if (urls_.size() > 1 && is_mapped(series)) note_origin(series, url, origins);
         all.push_back(std::move(series));
       }
     }
@@ -64,6 +66,12 @@ class ExporterSource : public Source {
   }
 
  private:
+  bool is_mapped(const Series& series) const {
+    return std::ranges::any_of(selectors_, [&](const Selector* selector) {
+      return selector->metric == series.metric && selector->admits(series);
+    });
+  }
+
   std::vector<Series> parse(const std::string& url, const Response& page) {
     try {
       if (page.status != 200) throw std::runtime_error(explain_status(page.status));
@@ -78,6 +86,7 @@ class ExporterSource : public Source {
   std::vector<std::string> urls_;
   HttpClient client_;
   Mapper mapper_;
+  std::vector<const Selector*> selectors_;
   MetricNames wanted_;
   std::map<std::string, PageEnds> ends_;
 };
