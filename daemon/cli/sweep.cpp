@@ -43,12 +43,12 @@ bool is_whole(const std::string& path) {
 }
 
 /// Such as `1,5Mpps` or `1,000`.
-bool may_be_one_number(const std::string& left, const std::string& right) {
+bool may_be_one_number(const std::string& first, const std::string& second) {
   constexpr const char* digits = "0123456789";
-  if (left.find_first_not_of(digits) != std::string::npos) return false;
-  const std::size_t end = std::min(right.find_first_not_of(digits), right.size());
-  if (end == right.size()) return end > 1 && right[0] == '0';
-  return end > 0 && right.find_first_of(".e_") == std::string::npos;
+  if (first.find_first_not_of(digits) != std::string::npos) return false;
+  const std::size_t end = std::min(second.find_first_not_of(digits), second.size());
+  if (end == second.size()) return end > 1 && second[0] == '0';
+  return end > 0 && second.find_first_of(".e_") == std::string::npos;
 }
 
 void fill_range(Sweep& sweep, const std::vector<std::string>& parts) {
@@ -95,9 +95,10 @@ Sweep parse_sweep(const std::string& text) {
   } else {
     const std::vector<std::string> parts = split(range, ',');
     for (const std::string& part : parts) sweep.values.push_back(parse_quantity(part, sweep.unit));
-    if (const auto left = std::ranges::adjacent_find(parts, may_be_one_number); left != parts.end())
+    if (const auto first = std::ranges::adjacent_find(parts, may_be_one_number);
+        first != parts.end())
       sweep.doubt =
-          fmt::format("{},{} is read as two values; a number has no comma", left[0], left[1]);
+          fmt::format("{},{} is read as two values; a number has no comma", first[0], first[1]);
   }
   return sweep;
 }
