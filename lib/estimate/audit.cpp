@@ -42,9 +42,7 @@ void Audit::expect(std::string_view complaint, bool shown, double grace) {
   } else if (const auto found = missing_.find(complaint); found != missing_.end()) {
     found->second += seconds_;
     if (found->second > grace && lapse_.empty()) lapse_ = complaint;
-    if (found->second <= longest_lapse_seconds) return;
-    missing_.erase(found);
-    gave_up_busy_time_ = gave_up_busy_time_ || complaint == no_busy_time;
+    if (found->second > Absence::longest_seconds) missing_.erase(found);
   }
 }
 
@@ -128,7 +126,6 @@ bool Audit::add(const SwitchCounters& sample, const SwitchCounters& counted,
                 const std::set<std::string>& unplaced, double seconds) {
   seconds_ = seconds;
   lapse_ = {};
-  gave_up_busy_time_ = false;
   const double packets = traffic_of(counted).value_or(0);
   if (counted.cores && !counted.cores->empty()) {
     const std::set<std::string> polling = polling_cores(sample, unplaced);
@@ -155,7 +152,6 @@ bool Audit::add(const SwitchCounters& sample, const SwitchCounters& counted,
 void Audit::add(const ControllerCounters& counted, double seconds) {
   seconds_ = seconds;
   lapse_ = {};
-  gave_up_busy_time_ = false;
   if (!(counted.requests > 0.0)) return;
   expect_times(counted.busy_seconds, counted.busy_seconds_squared);
   if (!counted.busy_seconds)

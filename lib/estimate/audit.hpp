@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "estimate/recent.hpp"
 #include "estimate/watch.hpp"
 #include "sojourn/counters.hpp"
 
@@ -16,9 +17,6 @@ namespace sojourn {
 
 class Audit {
  public:
-  /// After this long, what is missing is how the device counts now.
-  static constexpr double longest_lapse_seconds = 86'400;
-
   explicit Audit(double calm_seconds) : calm_(calm_seconds) {}
 
   /// `counted` is the difference that led to `sample`. The ports in `unplaced` listed no queues.
@@ -29,9 +27,6 @@ class Audit {
 
   /// For costs that were learnt in an earlier run, which showed the busy time.
   void presume_busy_time();
-  /// Whether the wait for the busy time ended with the last interval. Costs learnt from it are then
-  /// too old to size by.
-  bool gave_up_busy_time() const { return gave_up_busy_time_; }
 
   /// Whether anything was wrong with the last interval.
   bool lapsed() const { return !lapse_.empty(); }
@@ -64,7 +59,6 @@ class Audit {
   /// Since they last agreed.
   Sums unmatched_;
   std::string_view lapse_;
-  bool gave_up_busy_time_ = false;
 };
 
 }  // namespace sojourn

@@ -63,7 +63,11 @@ void ControllerEstimator::add(ControllerCounters sample, double time, double rec
   if (!counted.requests) return;
   timeline_.use();
   audit_.add(counted, seconds);
-  if (audit_.gave_up_busy_time()) forget_costs();
+  if (*counted.requests > 0) {
+    if (no_busy_time_.add(seconds, !(counted.busy_seconds > 0.0))) forget_costs();
+    if (no_latency_.add(seconds, !(counted.latency_seconds > 0.0)))
+      latency_ = RecentRatio(RecentRatio::Noise::denominator_counts);
+  }
   if (audit_.lapsed() || counted.incomplete) timeline_.interrupt();
   rate_.add(seconds, *counted.requests, seconds);
   peak_.add(seconds, demand(counted, seconds), options_.calm);

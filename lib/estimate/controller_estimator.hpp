@@ -48,6 +48,8 @@ class ControllerEstimator {
   ServiceEstimator service_;
   SpellEstimator spells_;
   RecentRatio latency_{RecentRatio::Noise::denominator_counts};
+  Absence no_busy_time_;
+  Absence no_latency_;
   Figure busy_workers_;
   /// The mean latency of the last interval, if the workers were all busy in it.
   Figure backlog_latency_;

@@ -84,6 +84,11 @@ void CoreEstimator::add_shared(const std::map<std::string, CoreCounters>& counte
   }
   // Near saturation the few idle passes are mostly what is left of stalls.
   if (polling > 0.02 * seconds || !poll_time_.value()) poll_time_.add(seconds, polling, polls);
+  const auto works = [](const auto& core) { return core.second.packets > 0.0; };
+  if (std::ranges::any_of(counted, works) && no_upcalls_.add(seconds, packets == 0))
+    upcall_share_ = RecentRatio();
+  if (upcalls > 0 && no_upcall_time_.add(seconds, timed_upcalls == 0))
+    upcall_time_ = RecentRatio(RecentRatio::Noise::denominator_counts);
   upcall_share_.add(seconds, upcalls, packets);
   upcall_time_.add(seconds, upcall_seconds, timed_upcalls);
 }
@@ -94,8 +99,13 @@ void CoreEstimator::add_core(const std::string& id, const CoreCounters& counted,
   state.unseen_seconds = 0;
   state.rate = std::accumulate(load.rings.begin(), load.rings.end(), 0.0);
   state.busy_share.reset();
-  if (counted.stalls && counted.stalled_seconds)
-    state.stalls.add(seconds, *counted.stalls, *counted.stalled_seconds);
+  const bool shows_stalls = counted.stalls && counted.stalled_seconds;
+  state.showed_stalls = state.showed_stalls || shows_stalls;
+  // An earlier run's yield to stated ones.
+  if (state.no_stalls.add(seconds, !shows_stalls) ||
+      (!state.showed_stalls && plane.stalls.rate > 0))
+    state.stalls = {};
+  if (shows_stalls) state.stalls.add(seconds, *counted.stalls, *counted.stalled_seconds);
   if (!counted.busy_seconds) return;
   state.busy_share = std::min(*counted.busy_seconds / seconds, 1.0);
   if (!load.telling) return;

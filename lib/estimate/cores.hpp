@@ -71,6 +71,8 @@ class CoreEstimator {
     double unseen_seconds = 0;
     std::optional<double> busy_share;
     StallEstimator stalls;
+    bool showed_stalls = false;
+    Absence no_stalls;
     UpcallRegression upcalls;
   };
 
@@ -100,6 +102,8 @@ class CoreEstimator {
   RecentRatio poll_time_{RecentRatio::Noise::denominator_counts};
   RecentRatio upcall_share_;
   RecentRatio upcall_time_{RecentRatio::Noise::denominator_counts};
+  Absence no_upcalls_;
+  Absence no_upcall_time_;
   bool batches_counted_ = true;
   double sleep_share_ = 0;
 };

@@ -76,6 +76,8 @@ class CostEvidence {
  private:
   friend struct StateFields;
 
+  const CostBin& nearest_to(const CostBin& seen) const;
+  void allow_for_change(const CostSample& sample, double ratio);
   CostBin& bin_for(const CostBin& seen);
   /// Null if the sample says too little to be kept.
   CostBin* keep(const CostSample& sample);

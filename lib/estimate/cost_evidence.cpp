@@ -69,14 +69,33 @@ void CostEvidence::age(double seconds) {
   if (std::ranges::all_of(bins_, &CostBin::spell)) *this = {};
 }
 
+const CostBin& CostEvidence::nearest_to(const CostBin& seen) const {
+  return *std::ranges::min_element(bins_, {}, [&](const CostBin& bin) {
+    return std::pair{bin.spell(), std::abs(bin.inverse_batch - seen.inverse_batch) +
+                                      idle_reach * std::abs(bin.idle_share - seen.idle_share)};
+  });
+}
+
+/// Packets that are dear after a fall to a load never seen may show the curve's shape, or a new
+/// workload. Until heavy load returns, its old cost must leave room for both.
+void CostEvidence::allow_for_change(const CostSample& sample, double ratio) {
+  if (!warm_ || sample.busy_share < warm_share) return;
+  const CostBin seen = as_bin(sample);
+  const CostBin& nearest = nearest_to(seen);
+  const auto [error, explicable] = compare(seen, nearest, ratio);
+  const double rise = error - excess_;
+  if (seen.inverse_batch <= nearest.inverse_batch || std::min(rise, explicable) <= wander / 2)
+    return;
+  for (CostBin& bin : bins_) {
+    if (bin.inverse_batch < seen.inverse_batch) bin.weight = 1 / (1 / bin.weight + rise * rise);
+  }
+}
+
 double CostEvidence::deviation(const CostSample& sample, double ratio) const {
   // A cold core is dear for a known reason, and says nothing about the workload.
   if (!warm_ || sample.busy_share < warm_share) return 0;
   const CostBin seen = as_bin(sample);
-  const CostBin& nearest = *std::ranges::min_element(bins_, {}, [&](const CostBin& bin) {
-    return std::pair{bin.spell(), std::abs(bin.inverse_batch - seen.inverse_batch) +
-                                      idle_reach * std::abs(bin.idle_share - seen.idle_share)};
-  });
+  const CostBin& nearest = nearest_to(seen);
   const auto [error, explicable] = compare(seen, nearest, ratio);
   const double allowed = std::max(wander, wander / 2 + explicable) +
                          2 * std::sqrt(1 / seen.weight + 1 / nearest.weight);
@@ -173,6 +192,7 @@ bool CostEvidence::add(const CostSample& sample, double ratio) {
   const double off = deviation(sample, ratio);
   if (off * std::exchange(deviation_, off) <= 0) outliers_.clear();
   if (off == 0) {
+    allow_for_change(sample, ratio);
     if (CostBin* bin = keep(sample)) follow(sample, *bin, ratio);
     return false;
   }

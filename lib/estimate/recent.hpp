@@ -36,6 +36,22 @@ class RecentRatio {
   double companion_ = 0;
 };
 
+/// How long a figure has gone uncounted.
+class Absence {
+ public:
+  /// After this long, what is missing is how the device counts now.
+  static constexpr double longest_seconds = 86'400;
+
+  /// True once what was learnt from the figure is too old to size by.
+  bool add(double seconds, bool missing) {
+    seconds_ = missing ? seconds_ + seconds : 0;
+    return seconds_ > longest_seconds;
+  }
+
+ private:
+  double seconds_ = 0;
+};
+
 /// The highest value of the last `span` seconds. In a long decline it may be slightly higher.
 class RecentPeak {
  public:

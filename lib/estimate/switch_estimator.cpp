@@ -123,12 +123,23 @@ void SwitchEstimator::add_queue(const SwitchCounters& counted, double seconds) {
   peak_service_.add(seconds, traffic_.rate(), service, options_.calm);
 }
 
+void SwitchEstimator::forget_uncounted(const SwitchCounters& counted, double seconds) {
+  const Count busy =
+      counted.cores ? sum_over_cores(counted, &CoreCounters::busy_seconds) : counted.busy_seconds;
+  if (no_busy_time_.add(seconds, !(busy > 0.0))) {
+    service_ = {};
+    if (cores_.costs()) cores_ = {};
+  }
+  if (no_misses_.add(seconds, !counted.misses)) miss_ = RecentRatio();
+}
+
 void SwitchEstimator::add_step(const SwitchCounters& counted, double seconds) {
   const double packets = traffic_.carried();
-  if (counted.misses) {
-    miss_.add(seconds, *counted.misses, packets);
+  if (packets > 0) forget_uncounted(counted, seconds);
+  if (counted.misses) miss_.add(seconds, *counted.misses, packets);
+  // A ratio that stands in for the count must follow the traffic too.
+  if (counted.misses || miss_.value())
     peak_misses_.add(seconds, miss_.value().value_or(0) * traffic_.rate(), options_.calm);
-  }
   add_symptoms(counted, seconds, packets);
   if (counted.cores) {
     add_cores(counted, seconds);
@@ -148,7 +159,7 @@ bool SwitchEstimator::admit(const SwitchCounters& sample, double received) {
   // A switch that is starting has no cores either: they are unknown, not gone.
   if (has_cores(*before) && !has_cores(sample) && !for_good) return false;
   const bool omits = omits_a_core(*before, sample);
-  if (lasted(core_missed_since_, omits) < Audit::longest_lapse_seconds && omits) return false;
+  if (lasted(core_missed_since_, omits) < Absence::longest_seconds && omits) return false;
   if (before->cores ? for_good : sample.cores.has_value()) {
     // Another datapath has taken the name, and nothing that the last one showed holds for it.
     *this = SwitchEstimator(name_, stated_, returns_, options_);
@@ -202,10 +213,6 @@ void SwitchEstimator::add(SwitchCounters sample, double time, double received) {
     return;
   }
   timeline_.use();
-  if (audit_.gave_up_busy_time()) {
-    service_ = {};
-    cores_ = {};
-  }
   // A guest that restarts takes its port's peak away, and will be back.
   if (port_left || audit_.lapsed() || counted.incomplete) timeline_.interrupt();
   add_step(counted, seconds);

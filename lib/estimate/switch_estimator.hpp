@@ -42,6 +42,7 @@ class SwitchEstimator {
   /// False for half a sample.
   bool admit(const SwitchCounters& sample, double received);
   void review_costs(const SwitchCounters& first);
+  void forget_uncounted(const SwitchCounters& counted, double seconds);
   void add_step(const SwitchCounters& counted, double seconds);
   void add_queue(const SwitchCounters& counted, double seconds);
   void add_cores(const SwitchCounters& counted, double seconds);
@@ -65,6 +66,8 @@ class SwitchEstimator {
   ServiceEstimator service_;
   RecentRatio miss_;
   RecentPeak peak_misses_;
+  Absence no_misses_;
+  Absence no_busy_time_;
   /// Seconds in upcalls, per second.
   RecentPeak peak_upcalls_;
   PeakService peak_service_;
