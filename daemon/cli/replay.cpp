@@ -1,7 +1,9 @@
 #include <algorithm>
 #include <bit>
 #include <deque>
+#include <functional>
 #include <map>
+#include <optional>
 #include <utility>
 
 #include <fmt/core.h>
@@ -122,6 +124,46 @@ void replay_recent(const ReplayOptions& options, const Config& config,
                                   : to_text(report));
 }
 
+/// Hands on the samples of recordings, and returns saved output. There is one kind or the other.
+std::vector<ovs::SavedFile> read_files(const std::vector<std::string>& files,
+                                       const std::function<void(Counters)>& take) {
+  std::vector<ovs::SavedFile> saved;
+  std::vector<std::string> skipped;
+  std::optional<InputError> unreadable;
+  // Of the last file that had samples.
+  std::optional<double> began;
+  for (const std::string& file : in_rotation_order(files)) {
+    const std::string bytes = read_file(file, 2048);
+    if (auto outputs = find_saved(bytes, file); !outputs.empty()) {
+      saved.push_back({file, std::move(outputs)});
+      continue;
+    }
+    std::optional<double> first;
+    double last = 0;
+    try {
+      read_recording(bytes, file, [&](Counters sample) {
+        first = first.value_or(sample.time);
+        last = sample.time;
+        take(std::move(sample));
+      });
+    } catch (const InputError& error) {
+      if (began || first) throw;
+      unreadable = unreadable.value_or(error);
+    }
+    if (!first) {
+      skipped.push_back(file);
+    } else if (std::exchange(began, first) > last) {
+      warn(file + ": it ends before the file in front of it begins; give the oldest first");
+    }
+  }
+  if (saved.empty() && unreadable) throw InputError(*unreadable);
+  if (saved.empty() && !began) throw InputError("", "holds no samples", files.at(0));
+  // Some commands print nothing, or only an error, on a host that they do not apply to.
+  for (const std::string& file : skipped) warn(file + ": skipping it, as it holds no known output");
+  if (saved.empty() || !began) return saved;
+  throw InputError("", "saved output cannot be replayed together with a recording", saved[0].name);
+}
+
 }  // namespace
 
 void run_replay(const ReplayOptions& options) {
@@ -134,11 +176,7 @@ void run_replay(const ReplayOptions& options) {
   constexpr std::size_t most_reports = 200;
   std::deque<Counters> recent;
   FitBudget budget({config.advice.solve_seconds, config.advice.solve_megabytes});
-  // Of the last file that had samples.
-  std::size_t taken = 0;
-  double start = 0;
   const auto take = [&](Counters sample) {
-    if (taken++ == 0) start = sample.time;
     budget.admit(sample);
     recent.push_back(std::move(sample));
     while (recent.size() > most_reports ||
@@ -147,42 +185,7 @@ void run_replay(const ReplayOptions& options) {
       recent.pop_front();
     }
   };
-  std::vector<ovs::SavedFile> saved;
-  std::vector<std::pair<std::string, InputError>> unread;
-  std::vector<std::string> empty;
-  for (const std::string& file : in_rotation_order(options.files)) {
-    const std::string bytes = read_file(file, 2048);
-    if (auto outputs = find_saved(bytes, file); !outputs.empty()) {
-      saved.push_back({file, std::move(outputs)});
-      continue;
-    }
-    const std::size_t before = std::exchange(taken, 0);
-    const double start_before = start;
-    try {
-      read_recording(bytes, file, take);
-    } catch (const InputError& error) {
-      if (!recent.empty()) throw;
-      unread.emplace_back(file, error);
-      continue;
-    }
-    if (taken == 0) {
-      empty.push_back(file);
-      taken = before;
-    } else if (before > 0 && recent.back().time < start_before) {
-      warn(file +
-           ": it ends before the file in front of it begins, and the figures are for its "
-           "end; give the oldest first");
-    }
-  }
-  if (saved.empty() && !unread.empty()) throw InputError(unread[0].second);
-  if (saved.empty() && recent.empty()) throw InputError("", "holds no samples", empty.at(0));
-  for (const std::string& file : empty) warn(file + ": skipping it, as it holds nothing");
-  // Some commands print nothing, or only an error, on a host that they do not apply to.
-  for (const auto& [file, error] : unread)
-    warn(file + ": skipping it, as it holds no known output");
-  if (!saved.empty() && !recent.empty())
-    throw InputError("", "saved output cannot be replayed together with a recording",
-                     saved[0].name);
+  const std::vector<ovs::SavedFile> saved = read_files(options.files, take);
   if (!saved.empty()) return replay_saved(options, saved, config, advisor);
   if (options.elapsed || options.tsc_frequency)
     throw InputError(

@@ -1,6 +1,7 @@
 #include "serve/doubts.hpp"
 
 #include <array>
+#include <charconv>
 #include <cmath>
 
 #include <fmt/core.h>
@@ -30,10 +31,10 @@ constexpr auto suspects = std::to_array<Suspect>({
 });
 
 bool fits(const Suspect& suspect, const document::Node& node) {
-  if (node.text.empty() || node.text.find_first_not_of("0123456789_") != std::string::npos)
-    return false;
-  const double number = parse_quantity(node.text, Unit::none);
-  return number >= suspect.least && number <= suspect.most;
+  double number = 0;
+  const char* const end = node.text.data() + node.text.size();
+  return std::from_chars(node.text.data(), end, number).ptr == end && number >= suspect.least &&
+         number <= suspect.most;
 }
 
 }  // namespace

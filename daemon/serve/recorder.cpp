@@ -50,7 +50,7 @@ void repair(const std::string& path) {
   const int first = file.peek();
   const auto [start, line] = last_line(file);
   const auto refusal = [&] { return InputError("", "exists and is not a recording", path); };
-  if (first != '{' && !(start == 0 && line.empty())) throw refusal();
+  if (first != '{' && (start > 0 || !line.empty())) throw refusal();
   if (start == file.tellg()) return;
   try {
     parse_counters(line);
@@ -123,6 +123,7 @@ class Recorder::File {
   RecorderSettings settings_;
   int file_ = -1;
   bool failing_ = false;
+  bool displaced_ = false;
 };
 
 Recorder::File::File(RecorderSettings settings) : settings_(std::move(settings)) {
@@ -140,19 +141,24 @@ bool Recorder::File::open() {
   return file_ >= 0;
 }
 
-/// Where no recording can be begun under its name, the old file serves for as long as it has any.
+/// Where no recording can be begun under its name, the old file serves until it is gone or full.
 void Recorder::File::reopen() {
   const int old = file_;
   try {
     repair(path());
     if (!open()) throw std::system_error(errno, std::generic_category());
-  } catch (const std::runtime_error&) {
+  } catch (const std::runtime_error& error) {
     file_ = old;
     struct stat status{};
-    if (::fstat(old, &status) != 0 || status.st_nlink == 0) throw;
+    if (::fstat(old, &status) != 0 || status.st_nlink == 0 ||
+        std::cmp_greater_equal(status.st_size, settings_.most_bytes))
+      throw;
+    if (!std::exchange(displaced_, true))
+      log(Level::warn, fmt::format("{}: recording into the moved file: {}", path(), error.what()));
     return;
   }
   ::close(old);
+  displaced_ = false;
   log(Level::info, path() + " was moved or removed, and is begun anew");
 }
 

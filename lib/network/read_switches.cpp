@@ -32,8 +32,10 @@ void refuse_decimal_commas(const Value& list) {
   std::optional<std::size_t> joined;
   for (std::size_t i = 1; i < items.size(); ++i) {
     spaced = spaced || gap(i) > 0;
-    if (gap(i) == 0 && gap(i - 1) != 0 && gap(i + 1) != 0 &&
-        (items[i - 1].text + items[i].text).find('.') == std::string::npos)
+    const std::string& whole = items[i - 1].text;
+    // Equal speeds are often grouped, as in `[1,1, 2,2]`.
+    if (gap(i) == 0 && whole != items[i].text &&
+        (whole + items[i].text).find('.') == std::string::npos)
       joined = i;
   }
   if (!spaced || !joined) return;

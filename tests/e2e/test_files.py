@@ -46,6 +46,7 @@ def test_every_saving_of_a_recording_gives_one_answer(sojourn, tmp_path):
     ("miss: 0.001", "miss: 4", 5, "write 4%"),
     ("240us}", "240us}, workers: 2.000", 3, "write thousands without a point"),
     ("kind: fifo", "kind: polling, cores: [1, 1,125]", 5, "'1,125' is ambiguous"),
+    ("kind: fifo", "kind: polling, cores: [1, 1,1,5]", 5, "'1,5' is ambiguous"),
     ("1ms", "1\u200bms", 1, "a zero-width space"),
     ("genève", "zürich", 7, "duplicate key"),
     ("  genève", "\tgenève", 7, "a tab"),
@@ -65,9 +66,9 @@ def test_objectives_that_are_all_commented_out_leave_the_defaults(sojourn):
 
 @pytest.mark.parametrize("command", ["check", "advise"])
 def test_a_number_that_seems_to_lack_its_unit_is_named(sojourn, command):
-    sojourn(command, "-", stdin=PLAIN.replace("1ms", "200, loss: 1"))
+    sojourn(command, "-", stdin=PLAIN.replace("1ms", "200, loss: 1.0"))
     assert "-:1: objectives.latency: 200 is read as 200 seconds" in sojourn.warnings
-    assert "objectives.loss: 1 is read as 100%" in sojourn.warnings
+    assert "objectives.loss: 1.0 is read as 100%" in sojourn.warnings
     sojourn(command, "-", stdin=PLAIN.replace("1ms", "200s, latency_p99: 0.001, loss: 1%"))
     assert not sojourn.warnings
 

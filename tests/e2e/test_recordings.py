@@ -70,6 +70,7 @@ def test_one_that_is_moved_away_loses_nothing(start, tmp_path, move, old, new):
     daemon.push(line(2).encode())
     daemon.stop()
     assert times(moved) == old and (times(path) if path.exists() else None) == new
+    assert ("into the moved file" in daemon.log()) == (move == "folder")
 
 
 @pytest.mark.parametrize("content, kept, warned", [

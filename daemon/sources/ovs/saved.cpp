@@ -97,6 +97,19 @@ void add_packet_ins(const Span& span, SavedSwitch& device) {
       span.moments.back()->miss_flows[0].packets;
 }
 
+void note_queues(const RxQueues& queues, bool has_threads, SavedSwitch& device) {
+  if (queues.cores.empty() && !device.busy_shares.empty()) {
+    device.notes.emplace_back(
+        "Without pmd-rxq-show each core is taken to poll as few queues as explain its batches, all "
+        "of a port named all. Whether more cores would help depends on the real ones.");
+  } else if (!queues.cores.empty() && !has_threads) {
+    device.notes.push_back(fmt::format(
+        "Busy is the queues' usage over {:g} s. It overstates the load, since packets get cheaper "
+        "as batches grow, and it never shows the main thread, which serves the kernel's ports.",
+        queues.window_seconds));
+  }
+}
+
 bool was_cut(const SavedMoment& moment) {
   return !moment.cut_place.empty();
 }
@@ -148,16 +161,7 @@ SavedSwitch read_userspace(const Moments& moments, const std::string& datapath,
     if (threads.moments.empty()) take_lookups(std::move(row), device);
   }
   count_interfaces(span, layout, device);
-  if (layout.queues.cores.empty() && !device.busy_shares.empty()) {
-    device.notes.emplace_back(
-        "Without pmd-rxq-show each core is taken to poll as few queues as explain its batches, all "
-        "of a port named all. Whether more cores would help depends on the real ones.");
-  } else if (!layout.queues.cores.empty() && threads.moments.empty()) {
-    device.notes.push_back(fmt::format(
-        "Busy is the queues' usage over {:g} s. It overstates the load, since packets get cheaper "
-        "as batches grow, and it never shows the main thread, which serves the kernel's ports.",
-        layout.queues.window_seconds));
-  }
+  note_queues(layout.queues, !threads.moments.empty(), device);
   return device;
 }
 
