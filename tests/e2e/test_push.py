@@ -66,6 +66,7 @@ def test_a_bad_push_names_the_field_and_changes_nothing(start, tmp_path, sample,
     assert (reply.status, json.loads(reply.text)["field"]) == (400, field)
     assert daemon.push({"switches": {"good": {"packets": 0}}}).status == 200
     assert set(daemon.report()["switches"]) == {"good"}
+    daemon.stop()
     assert len((tmp_path / "pushes.jsonl").read_text().splitlines()) == 1
 
 
