@@ -45,6 +45,12 @@ void ControllerEstimator::forget_costs() {
   spells_ = {};
 }
 
+void ControllerEstimator::forget_uncounted(const ControllerCounters& counted, double seconds) {
+  if (no_busy_time_.add(seconds, !(counted.busy_seconds > 0.0))) forget_costs();
+  if (no_latency_.add(seconds, !(counted.latency_seconds > 0.0)))
+    latency_ = RecentRatio(RecentRatio::Noise::denominator_counts);
+}
+
 void ControllerEstimator::add(ControllerCounters sample, double time, double received) {
   // Workers that could not be counted are not gone. An earlier run's count yields to a stated one.
   const bool restated = timeline_.resumed() && stated_.workers > 1;
@@ -63,11 +69,7 @@ void ControllerEstimator::add(ControllerCounters sample, double time, double rec
   if (!counted.requests) return;
   timeline_.use();
   audit_.add(counted, seconds);
-  if (*counted.requests > 0) {
-    if (no_busy_time_.add(seconds, !(counted.busy_seconds > 0.0))) forget_costs();
-    if (no_latency_.add(seconds, !(counted.latency_seconds > 0.0)))
-      latency_ = RecentRatio(RecentRatio::Noise::denominator_counts);
-  }
+  if (*counted.requests > 0) forget_uncounted(counted, seconds);
   if (audit_.lapsed() || counted.incomplete) timeline_.interrupt();
   rate_.add(seconds, *counted.requests, seconds);
   peak_.add(seconds, demand(counted, seconds), options_.calm);

@@ -32,6 +32,7 @@ class ControllerEstimator {
   int workers() const;
   double demand(const ControllerCounters& counted, double seconds);
   void forget_costs();
+  void forget_uncounted(const ControllerCounters& counted, double seconds);
   void fit_spells(ControllerFit& fit) const;
   /// The fit before the recent peak is laid over it.
   ControllerFit present_fit() const;
