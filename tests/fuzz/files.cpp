@@ -8,6 +8,7 @@
 #include <zlib.h>
 
 #include "actuator/plan.hpp"
+#include "cli/recording.hpp"
 #include "cli/sweep.hpp"
 #include "export/status.hpp"
 #include "fuzz.hpp"
@@ -112,6 +113,7 @@ void config(std::string_view input) {
 
 /// Pushes, or the lines of a recording.
 void counters(std::string_view input) {
+  accepts<InputError>([&] { read_recording(input, "file", demand_recordable); });
   std::string text;
   if (!accepts<InputError>([&] { text = decode_text(input, "file"); })) return;
   Advisor advisor;
