@@ -31,10 +31,10 @@ def roomy(empty_switch):
 class Watch:
     """A daemon with a source and an actuator for each of `folders`."""
 
-    def __init__(self, start, folders, timeout="300ms"):
+    def __init__(self, start, folders, timeout="300ms", calm=CALM):
         self.daemon = start("serve", config=json.dumps({
             "interval": "150ms", "objectives": {"latency": "1s"},
-            "advice": {"calm": CALM, "stale_after": "600ms"},
+            "advice": {"calm": calm, "stale_after": "600ms"},
             "sources": {name: {"kind": "ovs", "run_dir": str(folder),
                                "timeout": "1min" if name == "control" else timeout}
                         for name, folder in folders.items()},
@@ -199,12 +199,18 @@ def test_bad_answers_are_named_and_put_off_a_reduction(start, roomy, tmp_path, r
     for relay in relays:
         request.addfinalizer(relay.close)
     folders = {name: tmp_path / name for name in BAD_ANSWERS}
-    watch = Watch(start, {"control": roomy.folder, **folders})
+    # On a slow machine, the sound reads before a fault would fill a short calm period.
+    watch = Watch(start, {"control": roomy.folder, **folders}, calm="1h")
 
     def shown(name):
         cause = BAD_ANSWERS[name][2]
         return (watch.fresh if "OVSDB" in cause else watch.down)(name) and watch.told(cause, name)
     watch.until(lambda: all(map(shown, BAD_ANSWERS)), "every fault to show")
+    config = tmp_path / "0.yaml"
+    config.write_text(config.read_text().replace('"1h"', str(CALM)))
+    watch.daemon.child.send_signal(signal.SIGHUP)
+    watch.until(lambda: "reloaded" in watch.daemon.log() and all(map(shown, BAD_ANSWERS)),
+                "the short calm period")
     descriptors = watch.descriptors()
     watch.outlast_calm(lambda: watch.switch("recommended_cores", "control") == 1
                        and "dry run: would change 2 -> 1" in watch.daemon.log(), "the control")
